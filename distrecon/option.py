@@ -1,9 +1,12 @@
 """Dataclass fields that are also command-line flags and keys of a configuration file."""
 
+import logging
 from collections.abc import Collection, Iterable
 from dataclasses import Field, field, fields
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin
+
+log = logging.getLogger(__name__)
 
 
 def option(
@@ -51,3 +54,9 @@ def given_flags(options: Any, names: Collection[str] | None = None) -> list[str]
     """The flags of a dataclass's options, or of the named ones, that are not at their default."""
     chosen = (field for field in fields(options) if names is None or field.name in names)
     return [flag_of(field) for field in chosen if getattr(options, field.name) != field.default]
+
+
+def warn_unused(cause: str, options: Any, *names: str) -> None:
+    """Name those of the options that were given, since `cause` leaves them without effect."""
+    if flags := given_flags(options, names):
+        log.warning(f"{cause}, so {' and '.join(flags)} will have no effect.")

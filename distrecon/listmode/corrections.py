@@ -7,6 +7,7 @@ from distrecon.errors import InputError
 from distrecon.events import Events
 from distrecon.listmode.selection import check_selectable
 from distrecon.listmode.setup import Setup
+from distrecon.option import warn_unused
 from distrecon.parallel.world import World
 from distrecon.result import SENSITIVITY_UNITS
 from distrecon.scanners import CrystalScanner
@@ -78,4 +79,8 @@ def choose_corrections(
             f"{name} does not say over which range of t1 − t2 its randoms spread: "
             "pass --tof-window PS, or --randoms none."
         )
+    if not tof or chosen.randoms == "none":
+        warn_unused("No randoms are corrected with TOF", settings, "window_ps")
+    if study.sensitivity and not chosen.are_needed and len(setup.timeline.windows) == 1:
+        warn_unused("--sensitivity is used as it is", settings, "duration_s", "isotope")
     return chosen

@@ -11,6 +11,7 @@ from distrecon.grid import Grid, Image
 from distrecon.listmode import geometry
 from distrecon.listmode.stream import spread_events
 from distrecon.listmode.timeline import Timeline
+from distrecon.option import warn_unused
 from distrecon.parallel.world import World
 from distrecon.result import SENSITIVITY_UNITS
 from distrecon.scanners import CrystalScanner, Scanner
@@ -51,6 +52,8 @@ class Setup:
         elif scanner:
             geometry.check_fit(scanner, points, source.name)
         default = geometry.default_grid(scanner or geometry.enclosing_cylinder(points), points)
+        if given is not None or not isinstance(scanner, CrystalScanner):
+            warn_unused("S is not computed from crystals", study.settings, "max_pairs")
 
         units = "Bq/mL" if timeline.is_timed else "decays/mL"
         if given is not None:
