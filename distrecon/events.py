@@ -11,6 +11,7 @@ from distrecon.arrays import Array, as_numbers
 from distrecon.errors import InputError
 
 LIGHT_MM_PER_PS = 0.299792458
+SHIFT_MM_PER_PS = LIGHT_MM_PER_PS / 2  # of the emission point along its line, per ps of dt
 FWHM_PER_SIGMA = 2.3548200450309493
 COORDINATES = ("x1", "y1", "z1", "x2", "y2", "z2")
 

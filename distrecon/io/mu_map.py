@@ -14,7 +14,7 @@ from distrecon.io.blame import blaming
 from distrecon.io.images import read_image
 
 MU_UNITS = {"1/mm": 1.0, "1/cm": 0.1}
-WATER_PER_MM = 0.0096
+WATER_PER_MM = 0.0096  # at 511 keV
 # Water has 0.0096/mm at 511 keV and 0.02/mm for X-rays; ten times either, or a tenth, lies outside.
 PLAUSIBLE_PER_MM = (0.0025, 0.05)
 # No coefficient comes near this, in either unit; air and tissue are 1000 Hounsfield units apart.

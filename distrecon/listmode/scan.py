@@ -10,7 +10,7 @@ import numpy as np
 from distrecon.arrays import Array, Float32
 from distrecon.blur import Blur
 from distrecon.errors import InputError
-from distrecon.events import LIGHT_MM_PER_PS, Events
+from distrecon.events import SHIFT_MM_PER_PS, Events
 from distrecon.listmode.background import Background
 from distrecon.listmode.corrections import choose_corrections
 from distrecon.listmode.crystals import CrystalFinder
@@ -131,7 +131,7 @@ class ListModeScan:
             self.setup.attenuation,
             timeline.seconds(frame.window_s),
             timeline.positrons_per_bq(frame.window_s),
-            window_ps * LIGHT_MM_PER_PS / 2 if self.tof and window_ps else None,
+            window_ps * SHIFT_MM_PER_PS if self.tof and window_ps else None,
             randoms,
             own_randoms=corrections.randoms == "per event",
         )

@@ -4,7 +4,7 @@ import numpy as np
 
 from distrecon.arrays import Float64
 from distrecon.errors import InputError
-from distrecon.events import FWHM_PER_SIGMA, LIGHT_MM_PER_PS, Events
+from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS, Events
 from distrecon.settings import Settings
 from distrecon.sources import EventSource
 
@@ -39,7 +39,7 @@ def doubt_about_tof(sample: Events, fwhm_ps: float | None) -> str | None:
     if good.sum() < LEAST_EVENTS:
         return None
     start, end, lengths, dt_ps = start[good], end[good], lengths[good], sample.dt_ps[good]
-    shifts = LIGHT_MM_PER_PS / 2 * dt_ps.astype(np.float64)
+    shifts = SHIFT_MM_PER_PS * dt_ps.astype(np.float64)
 
     inside = np.abs(shifts) <= lengths / 2
     if inside.mean() < 0.5:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from distrecon.arrays import Array, Float32, Float64
-from distrecon.events import COORDINATES, FWHM_PER_SIGMA, LIGHT_MM_PER_PS, Events
+from distrecon.events import COORDINATES, FWHM_PER_SIGMA, SHIFT_MM_PER_PS, Events
 from distrecon.kernels import clip, order
 from distrecon.projector.layout import Layout
 
@@ -83,9 +83,8 @@ def clip_events(
     ends = ends_of(events)
     if tof_fwhm_ps is None or events.dt_ps is None:
         return clip_lines(layout, ends, threads)
-    mm_per_ps = LIGHT_MM_PER_PS / 2
-    shift_mm = np.multiply(events.dt_ps, mm_per_ps, dtype=np.float64)
-    reach_mm = np.full(len(events), TOF_CUT_SIGMAS * mm_per_ps / FWHM_PER_SIGMA) * tof_fwhm_ps
+    shift_mm = np.multiply(events.dt_ps, SHIFT_MM_PER_PS, dtype=np.float64)
+    reach_mm = np.full(len(events), TOF_CUT_SIGMAS * SHIFT_MM_PER_PS / FWHM_PER_SIGMA) * tof_fwhm_ps
     table, fates = clip.clip(layout, ends, shift_mm, reach_mm, threads)
     return Rays(table, tof=True), fates
 

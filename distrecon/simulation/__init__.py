@@ -1,10 +1,11 @@
 """Monte Carlo scans of analytic phantoms, made without the projector."""
 
+from distrecon.io.mu_map import WATER_PER_MM
 from distrecon.simulation.phantom import Phantom
 from distrecon.simulation.protocol import ScanProtocol
 from distrecon.simulation.scan import Scan, simulate
 from distrecon.simulation.setups import SETUPS, Setup
-from distrecon.simulation.shapes import WATER_PER_MM, Shape, box, elliptic_cylinder, sphere
+from distrecon.simulation.shapes import Shape, box, elliptic_cylinder, sphere
 from distrecon.simulation.simulator import Simulator
 
 __all__ = [

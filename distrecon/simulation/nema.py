@@ -9,8 +9,9 @@ from dataclasses import replace
 
 from distrecon.arrays import Triple
 from distrecon.errors import require_positive
+from distrecon.io.mu_map import WATER_PER_MM
 from distrecon.simulation.phantom import Phantom
-from distrecon.simulation.shapes import WATER_PER_MM, Shape, box, elliptic_cylinder, sphere
+from distrecon.simulation.shapes import Shape, box, elliptic_cylinder, sphere
 
 BACKGROUND_BQ_PER_ML = 5300.0
 SPHERE_RATIO = 4.0

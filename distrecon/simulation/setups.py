@@ -8,11 +8,12 @@ import numpy as np
 
 from distrecon.arrays import Triple
 from distrecon.grid import Grid
+from distrecon.io.mu_map import WATER_PER_MM
 from distrecon.scanners import Cylinder, Scanner
 from distrecon.scanners.layouts import ring_scanner
 from distrecon.simulation.nema import BACKGROUND_BQ_PER_ML, nema
 from distrecon.simulation.phantom import Phantom
-from distrecon.simulation.shapes import WATER_PER_MM, Shape, elliptic_cylinder, sphere
+from distrecon.simulation.shapes import Shape, elliptic_cylinder, sphere
 
 POINT_DIAMETER_MM = 0.5
 DERENZO_DIAMETERS_MM = (2.5, 3.0, 4.0, 5.0, 6.0, 8.0)

@@ -9,7 +9,6 @@ from distrecon.arrays import Array, Float32, Float64, Triple
 from distrecon.errors import InputError, require_positive
 from distrecon.grid import Grid
 
-WATER_PER_MM = 0.0096  # at 511 keV
 ORIGIN = (0.0, 0.0, 0.0)
 
 # Partial volumes use at least this many samples across a voxel, and across a whole shape.

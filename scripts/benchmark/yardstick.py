@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from distrecon import Projector
-from distrecon.events import FWHM_PER_SIGMA, LIGHT_MM_PER_PS
+from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS
 from distrecon.kernels.siddon import instruction_sets
 from distrecon.projector.engine import Engine
 from distrecon.projector.rays import Rays, clip_events, sort_in_place
@@ -41,8 +41,8 @@ def _scalar_pass(work: Workload) -> tuple[Measure, float]:
     subprocess.run([os.environ.get("CC", "cc"), source, "-o", library, *flags], check=True)
     em_pass, events, grid = ctypes.CDLL(str(library.resolve())).em_pass, work.events, work.grid
     ends = [point - grid.low_mm for point in (events.point1, events.point2)]
-    table = c_array(np.column_stack([*ends, np.asarray(events.dt_ps) * LIGHT_MM_PER_PS / 2]))
-    sigma_mm = ctypes.c_float(TOF_FWHM_PS / FWHM_PER_SIGMA * LIGHT_MM_PER_PS / 2)
+    table = c_array(np.column_stack([*ends, np.asarray(events.dt_ps) * SHIFT_MM_PER_PS]))
+    sigma_mm = ctypes.c_float(TOF_FWHM_PS / FWHM_PER_SIGMA * SHIFT_MM_PER_PS)
     image, sums = np.ones(grid.shape, np.float32), np.zeros((THREADS, *grid.shape), np.float32)
     geometry = c_array(grid.shape, np.int32), c_array(grid.voxel_mm)
 

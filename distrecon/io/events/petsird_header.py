@@ -8,12 +8,12 @@ import numpy as np
 
 from distrecon.arrays import Array, Float64
 from distrecon.errors import InputError
-from distrecon.events import FWHM_PER_SIGMA, LIGHT_MM_PER_PS, Events
+from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS, Events
 from distrecon.io.events.crystals import between_crystals
 from distrecon.scanners import CrystalScanner
 from distrecon.scanners.layouts import face_area_mm2
 
-PS_PER_MM = 2 / LIGHT_MM_PER_PS  # of dt, for a shift of the emission point
+PS_PER_MM = 1 / SHIFT_MM_PER_PS
 # Module pairs with one TOF bin, among others with more, get a kernel that is flat over any image.
 FLAT_FWHM_PS = 1e5
 

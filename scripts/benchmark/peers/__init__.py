@@ -17,8 +17,6 @@ from distrecon.events import Events
 from distrecon.grid import Grid
 from distrecon.scanners.crystals import CrystalScanner
 
-TOF_CUT_SIGMAS = 3
-
 Transcript = list[tuple[float, str]]
 
 

@@ -11,8 +11,9 @@ from pathlib import Path
 import numpy as np
 
 from distrecon.arrays import Float32
-from distrecon.events import FWHM_PER_SIGMA, LIGHT_MM_PER_PS, Events
-from scripts.benchmark.peers import TOF_CUT_SIGMAS, Job, Outcome, c_array, load_library
+from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS, Events
+from distrecon.projector.rays import TOF_CUT_SIGMAS
+from scripts.benchmark.peers import Job, Outcome, c_array, load_library
 
 # The library takes times as bin numbers. Their width does not change its work, so they are made
 # too fine to blur the image.
@@ -76,13 +77,12 @@ class _Subset:
 
 
 def _tof_arguments(events: Events, fwhm_ps: float) -> list[object]:
-    mm_per_ps = LIGHT_MM_PER_PS / 2
     bins = np.rint(events.columns()["dt_ps"] / TOF_BIN_PS)
     middle = int(np.abs(bins).max(initial=0))
     no_offset_mm, same_for_all_events = 0.0, c_ubyte(0)
     return [
-        c_float(TOF_BIN_PS * mm_per_ps),
-        c_array([fwhm_ps / FWHM_PER_SIGMA * mm_per_ps]),
+        c_float(TOF_BIN_PS * SHIFT_MM_PER_PS),
+        c_array([fwhm_ps / FWHM_PER_SIGMA * SHIFT_MM_PER_PS]),
         c_array([no_offset_mm]),
         c_float(TOF_CUT_SIGMAS),
         c_array(bins + middle, np.short),

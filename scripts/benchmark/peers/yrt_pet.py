@@ -20,12 +20,12 @@ import numpy as np
 
 from distrecon.arrays import Array
 from distrecon.errors import InputError
-from distrecon.events import LIGHT_MM_PER_PS, Events
+from distrecon.events import SHIFT_MM_PER_PS, Events
 from distrecon.grid import Grid
 from distrecon.io.atomic import replacing
+from distrecon.projector.rays import TOF_CUT_SIGMAS
 from distrecon.scanners.crystals import CrystalScanner
 from scripts.benchmark.peers import (
-    TOF_CUT_SIGMAS,
     Job,
     Outcome,
     Transcript,
@@ -87,7 +87,7 @@ def presorted(events: Events) -> Events:
     along = along / np.linalg.norm(along, axis=1, keepdims=True)
     centers = (events.point1 + events.point2) / 2
     if events.dt_ps is not None:
-        centers = centers + along * (events.dt_ps * LIGHT_MM_PER_PS / 2)[:, None]
+        centers = centers + along * (events.dt_ps * SHIFT_MM_PER_PS)[:, None]
     half_turns = np.arctan2(along[:, 1], along[:, 0]) / np.pi % 1
     x, y, z = np.floor(centers / SORT_CELL_MM).T
     return events[np.lexsort((x, y, z, np.floor(half_turns * SORT_AZIMUTHS)))]
