@@ -10,9 +10,8 @@ from scripts.paper.record import Record, measure
 PAPER_EPSILON = 1e-4
 SAVE_EVERY = 1_000
 
-# POCS is tuned on a coarser scan, with other noise than it is then judged on.
-SEARCH_PIXELS = 128
-SEARCH_BETAS = (0.025, 0.04, 0.05, 0.06, 0.07, 0.1, 0.2, 0.4)
+# POCS is tuned on the same scan, with other noise than it is then judged on.
+SEARCH_BETAS = (0.04, 0.05, 0.06, 0.1, 0.2)
 
 
 @dataclass(frozen=True)
@@ -77,15 +76,9 @@ def _transmission_runs(blank: int, pixels: int) -> list[Run]:
     scan, stem = transmission(blank, pixels), f"transmission-{blank}-at-{pixels}"
     plain = Settings(iterations=1_000, noise_model="transmission")
     factor = replace(plain, beta=0.01, epsilon=PAPER_EPSILON)
-    coarse = transmission(blank, SEARCH_PIXELS)
+    pocs = replace(plain, update="pocs", beta=SEARCH_BETAS[0])
     rivals = tuple(
-        Run(
-            f"search-{blank}-{beta}",
-            f"POCS, β = {beta}",
-            coarse,
-            replace(plain, update="pocs", beta=beta),
-            SEED + 1,
-        )
+        Run(f"{stem}-pocs-{beta}", f"POCS, β = {beta}", scan, replace(pocs, beta=beta), SEED + 1)
         for beta in SEARCH_BETAS
     )
     is_starved = blank == 100
@@ -97,9 +90,12 @@ def _transmission_runs(blank: int, pixels: int) -> list[Run]:
             scan,
             replace(factor, iterations=10_000) if is_starved else factor,
         ),
-        Run(f"{stem}-pocs", "POCS", scan, rivals[0].settings, rivals=rivals),
+        Run(f"{stem}-pocs", "POCS", scan, pocs, rivals=rivals),
     ]
     if is_starved:
         counts = Settings(iterations=1_000, noise_model="transmission-counts", beta=0.01)
-        runs.append(Run(f"{stem}-counts", "Counts, default ε", scan, counts))
+        runs += [
+            Run(f"{stem}-factor-0.1", "(15), β = 0.1", scan, replace(factor, beta=0.1)),
+            Run(f"{stem}-counts", "Counts", scan, counts),
+        ]
     return runs

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from PIL import Image
 
-from distrecon.analysis.style import INK, render_png
+from distrecon.analysis.style import ACCENT, INK, SECOND, THIRD, render_png
 from distrecon.arrays import Array
 from distrecon.io.atomic import replacing
 from scripts.paper import phantom
@@ -23,9 +23,9 @@ Records = Mapping[str, Record]
 
 
 PROFILED = 1_000
-GRAY_STEP = 255 / 31
+GRAY_STEP = 255 / 32  # an even count, so that the large disc lies on a level and not between two
 CURVES = {"mse": "MSE of the image", "tv": "TV norm of the three regions", "step": "Largest step"}
-COLORS = ("#8b95a3", "#1668b3", "#e2690f", "#23906b")
+COLORS = ("#8b95a3", ACCENT, SECOND, THIRD, "#8a4fb0")
 
 
 def draw(folder: Path, name: str, scan: Scan, records: Records) -> None:
