@@ -1,10 +1,12 @@
 """Dataclass fields that are also command-line flags and keys of a configuration file."""
 
 import logging
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import Field, field, fields
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin
+
+from distrecon.errors import InputError
 
 log = logging.getLogger(__name__)
 
@@ -54,6 +56,12 @@ def given_flags(options: Any, names: Collection[str] | None = None) -> list[str]
     """The flags of a dataclass's options, or of the named ones, that are not at their default."""
     chosen = (field for field in fields(options) if names is None or field.name in names)
     return [flag_of(field) for field in chosen if getattr(options, field.name) != field.default]
+
+
+def refuse_unused(cause: str, flags: Sequence[str]) -> None:
+    """An option that does nothing is most likely a mistake."""
+    if flags:
+        raise InputError(f"{cause}: leave out {', '.join(flags)}.")
 
 
 def warn_unused(cause: str, options: Any, *names: str) -> None:

@@ -25,7 +25,7 @@ from distrecon.shards.shard import ShardBuilder
 from distrecon.sinogram_scan import SinogramScan
 from distrecon.solver import Iteration, Solver
 from distrecon.sources import SinogramSource
-from distrecon.state import FrameState, State
+from distrecon.state import DATA, FrameState, State
 from distrecon.stopwatch import Stopwatch
 from distrecon.study import Study, usable_values
 from distrecon.updates import Update
@@ -132,7 +132,7 @@ class Reconstruction:
         self.events_read = census.read
         identity = self._identity()
         if fingerprint:
-            identity["data"] = f"{census.read} records ({census.fingerprint:016x})"
+            identity[DATA] = f"{census.read} records ({census.fingerprint:016x})"
         if world.on_root(lambda: self._require_same(identity)):
             with self.watch("sensitivity"):
                 sensitivity = self._sensitivity(builder)

@@ -11,7 +11,7 @@ from distrecon.blur import Blur
 from distrecon.errors import InputError
 from distrecon.grid import Grid, Image
 from distrecon.noise_models import NOISE_MODELS, POISSON, NoiseModel
-from distrecon.option import given_flags, warn_unused
+from distrecon.option import given_flags, refuse_unused, warn_unused
 from distrecon.parallel.share import MAX_BLOCK
 from distrecon.parallel.world import World
 from distrecon.projector.engine import Engine
@@ -41,8 +41,7 @@ class SinogramScan:
         settings, (views, rows, bins) = study.settings, source.shape
         foreign = given_flags(settings, LIST_MODE_SETTINGS)
         foreign += ["--scanner"] * bool(study.scanner) + ["--mu-map"] * bool(study.mu_map)
-        if foreign:
-            raise InputError(f"{source.name} is a sinogram, so leave out {', '.join(foreign)}.")
+        refuse_unused(f"{source.name} is a sinogram", foreign)
         warn_unused(f"{source.name} is a sinogram", settings, "no_tof", "randoms", "max_pairs")
         if settings.subsets > views:
             raise InputError(f"{source.name} has {views} views: use at most that many --subsets.")

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from distrecon.cli.inputs import INPUT_HELP, open_source, refuse_overwriting, refuse_unused
+from distrecon.cli.inputs import INPUT_HELP, open_source, refuse_overwriting
 from distrecon.errors import InputError
 from distrecon.io.atomic import check_writable
 from distrecon.io.events import write_events
@@ -15,7 +15,7 @@ from distrecon.io.options import ReadOptions
 from distrecon.io.sinograms import write_sinogram
 from distrecon.listmode.geometry import check_fit, end_points
 from distrecon.listmode.stream import first_events, spread_events
-from distrecon.option import given_flags, option
+from distrecon.option import given_flags, option, refuse_unused
 from distrecon.parallel.share import Share
 from distrecon.parallel.world import World
 from distrecon.scanners import Scanner

@@ -7,14 +7,14 @@ from pathlib import Path
 import numpy as np
 
 from distrecon.arrays import Array
-from distrecon.cli.inputs import open_source, refuse_unused
+from distrecon.cli.inputs import open_source
 from distrecon.errors import InputError
 from distrecon.io.images import is_image, read_result
 from distrecon.io.options import ReadOptions
 from distrecon.listmode.geometry import end_points
 from distrecon.listmode.stream import spread_events
 from distrecon.listmode.tof import doubt_about_tof
-from distrecon.option import given_flags, option
+from distrecon.option import given_flags, option, refuse_unused
 from distrecon.parallel.share import Share
 from distrecon.parallel.world import World
 from distrecon.result import Result

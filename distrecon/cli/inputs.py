@@ -11,7 +11,7 @@ from distrecon.io.mu_map import MU_UNITS, read_mu_map
 from distrecon.io.options import ReadOptions
 from distrecon.io.scanners import read_scanner
 from distrecon.io.sinograms import open_sinogram
-from distrecon.option import given_flags, option
+from distrecon.option import given_flags, option, refuse_unused
 from distrecon.parallel.world import World
 from distrecon.scanners import Scanner
 from distrecon.settings import Settings
@@ -35,12 +35,6 @@ def open_source(
         refuse_unused(f"{paths[0]} is not a sinogram", given_flags(options, ["axis_bin"]))
     scanner = read_scanner(options.scanner_file) if options.scanner_file else None
     return sinogram or open_events(paths, options, scanner), scanner
-
-
-def refuse_unused(cause: str, flags: Sequence[str]) -> None:
-    """An option that does nothing is most likely a mistake."""
-    if flags:
-        raise InputError(f"{cause}: leave out {', '.join(flags)}.")
 
 
 def check_outputs(outputs: Sequence[Path], inputs: Iterable[Path | None]) -> None:

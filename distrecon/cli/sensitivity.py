@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from distrecon.blur import Blur
-from distrecon.cli.inputs import StudyOptions, check_outputs, open_source, refuse_unused
+from distrecon.cli.inputs import StudyOptions, check_outputs, open_source
 from distrecon.errors import InputError
 from distrecon.events import Events
 from distrecon.grid import Image
@@ -16,7 +16,7 @@ from distrecon.io.options import ReadOptions
 from distrecon.io.scanners import read_scanner
 from distrecon.listmode.setup import Setup
 from distrecon.listmode.stream import first_events
-from distrecon.option import given_flags, only, option
+from distrecon.option import given_flags, only, option, refuse_unused
 from distrecon.parallel.cores import choose_threads, neighbours
 from distrecon.parallel.world import World
 from distrecon.projector.engine import Engine

@@ -23,7 +23,7 @@ from distrecon.io.events.file import EventFile
 from distrecon.io.events.native import write_events
 from distrecon.io.options import ReadOptions
 from distrecon.io.text.decoding import read_bytes
-from distrecon.option import given_flags
+from distrecon.option import given_flags, refuse_unused
 from distrecon.scanners import Scanner
 from distrecon.sources import EventSource
 
@@ -75,9 +75,9 @@ def open_events(
         [(path, _open(path, options, scanner)) for path in group]
         for group in (paths, options.delayed_files)
     )
-    about_times = given_flags(options, ("flip_tof", "time_unit"))
-    if about_times and "dt_ps" not in files[0][1].prompts.columns:
-        raise InputError(f"{paths[0]} has no photon times: leave out {about_times[0]}.")
+    if "dt_ps" not in files[0][1].prompts.columns:
+        about_times = given_flags(options, ("flip_tof", "time_unit"))
+        refuse_unused(f"{paths[0]} has no photon times", about_times)
     return join(files, delayed_files, options.flip_tof)
 
 
