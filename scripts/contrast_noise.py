@@ -16,6 +16,7 @@ from distrecon.analysis.style import ACCENT, INK, SECOND, THIRD, render_png
 from distrecon.io.atomic import replacing
 from distrecon.simulation import Scan, simulate
 from distrecon.simulation.nema import nema
+from scripts.markdown import markdown_table
 
 # A short scanner spends its events on the planes that NEMA measures.
 SCANNER = Cylinder(400, 102)
@@ -91,15 +92,15 @@ def draw(points: list[Point], figure: Figure) -> None:
 
 
 def table(points: list[Point]) -> str:
-    rows = [["TOF", "method", "iterations or β", *(f"{size} mm" for size in SPHERES_MM)]]
-    rows.append(["---"] * len(rows[0]))
+    heading = ["TOF", "method", "iterations or β", *(f"{size} mm" for size in SPHERES_MM)]
+    rows = []
     for point in points:
         figures = [
             f"{sphere.contrast_recovery_percent:.0f} / {sphere.background_variability_percent:.1f}"
             for sphere in point.spheres
         ]
         rows.append(["yes" if point.tof else "no", point.method, f"{point.step:g}", *figures])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    return markdown_table(heading, rows)
 
 
 def main() -> None:

@@ -1,9 +1,12 @@
 """Ratios between timings that were taken in turn, since a shared machine's speed drifts."""
 
+import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
+
+from distrecon.arrays import Array
 
 Measure = Callable[[], float]
 
@@ -33,6 +36,15 @@ class Figure:
         return f"| {self.name} | {self.median:.3g} {self.unit} | {spread} | {target} |"
 
 
+def timed(action: Callable[[], object]) -> Measure:
+    def measure() -> float:
+        start = time.perf_counter()
+        action()
+        return time.perf_counter() - start
+
+    return measure
+
+
 def in_turn(measures: Mapping[str, Measure], rounds: int) -> dict[str, list[float]]:
     """Each measure once per round."""
     rows = [[measure() for measure in measures.values()] for _ in range(rounds)]
@@ -45,3 +57,7 @@ def ratios(numerators: list[float], denominators: list[float], scale: float = 1)
 
 def rate(name: str, events: int, seconds: list[float]) -> Figure:
     return Figure(name, [events / each / 1e6 for each in seconds], "M events/s")
+
+
+def relative_l2(image: Array, reference: Array) -> float:
+    return float(np.linalg.norm(image - reference) / np.linalg.norm(reference))

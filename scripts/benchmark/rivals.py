@@ -6,8 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distrecon import Events
-from scripts.benchmark.figures import Figure, Measure, in_turn, rate, ratios
+from scripts.benchmark.figures import Figure, Measure, in_turn, rate, ratios, relative_l2
 from scripts.benchmark.peers import Job, Outcome, parallelproj, tofpet3d, yrt_pet
 from scripts.benchmark.workload import THREADS, TOF_FWHM_PS, Workload, finished, iteration_of
 
@@ -24,7 +23,7 @@ CASES = (
 
 def against_yrt_pet(work: Workload, program: Path) -> Iterator[Figure]:
     for name, width, subsets, target in CASES:
-        job = _job(work, work.events, width, subsets)
+        job = _job(work, width, subsets)
         ours = iteration_of(work.job(no_tof=width is None, subsets=subsets))
         theirs = _scaled_up(yrt_pet.run, program, job, share=10 if width else 20)
         seconds = in_turn({"before": ours, "theirs": theirs, "after": ours}, work.rounds)
@@ -33,7 +32,7 @@ def against_yrt_pet(work: Workload, program: Path) -> Iterator[Figure]:
         yield rate(f"YRT-PET, {name}", work.count, seconds["theirs"])
         yield Figure(f"over YRT-PET, {name}", ratios(seconds["theirs"], around), at_least=target)
 
-    job = _job(work, work.events, TOF_FWHM_PS)
+    job = _job(work, TOF_FWHM_PS)
     ordered = replace(job, events=yrt_pet.presorted(work.events))
     seconds = in_turn(
         {
@@ -62,20 +61,20 @@ def _whole_process(work: Workload, program: Path, job: Job) -> Iterator[Figure]:
         "over YRT-PET, whole process", [theirs.wall_seconds / s for s in ours], at_least=25
     )
     image = before[0].result.image.values
-    yield Figure("that image differs by", [_difference(image, theirs.image)], "relative L2")
+    yield Figure("that image differs by", [relative_l2(theirs.image, image)], "relative L2")
 
     # The two programs put a ray that lies in a face of the voxels on different sides of it.
     few = work.events[: work.count // 20]
     few = few[(np.abs(few.x1) + np.abs(few.x2) > 1e-3) & (np.abs(few.y1) + np.abs(few.y2) > 1e-3)]
     theirs = yrt_pet.run(program, replace(job, events=few, iterations=3))
-    difference = _difference(finished(work.job(few, iterations=3)).values, theirs.image)
+    difference = relative_l2(theirs.image, finished(work.job(few, iterations=3)).values)
     yield Figure("without rays in a face, 3 iterations", [difference], "relative L2", at_most=2e-3)
 
 
 def against_libraries(work: Workload, paths: dict[str, Path]) -> Iterator[Figure]:
     drivers: dict[str, Driver] = {"libparallelproj": parallelproj.run, "tofpet3d": tofpet3d.run}
     for case, width, _, _ in CASES[:2]:
-        job = _job(work, work.events, width)
+        job = _job(work, width)
         measures = {"distrecon": iteration_of(work.job(no_tof=width is None))}
         for name, path in paths.items():
             measures[name] = _scaled_up(drivers[name], path, job, share=80)
@@ -88,8 +87,8 @@ def against_libraries(work: Workload, paths: dict[str, Path]) -> Iterator[Figure
             yield Figure(f"over {name}, {case}", ratios(theirs, seconds["distrecon"]))
 
 
-def _job(work: Workload, events: Events, width: float | None, subsets: int = 1) -> Job:
-    data = events, work.scanner, work.grid, work.sensitivity.values
+def _job(work: Workload, width: float | None, subsets: int = 1) -> Job:
+    data = work.events, work.scanner, work.grid, work.sensitivity.values
     return Job(*data, tof_fwhm_ps=width, iterations=1, subsets=subsets, threads=THREADS)
 
 
@@ -101,7 +100,3 @@ def _scaled_up(driver: Driver, path: Path, job: Job, share: int) -> Measure:
 
     fixed = min(seconds(100) for _ in range(2))
     return lambda: fixed + (seconds(len(job.events) // share) - fixed) * share
-
-
-def _difference(ours: np.ndarray, theirs: np.ndarray) -> float:
-    return float(np.linalg.norm(ours - theirs) / np.linalg.norm(ours))

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from scripts.benchmark.figures import Figure, rate
+from scripts.benchmark.figures import Figure, rate, relative_l2
 from scripts.benchmark.workload import Workload
 
 FEW_EVENTS = 10_000  # a run that holds little but the program and its images
@@ -39,11 +39,10 @@ def streaming(work: Workload) -> Iterator[Figure]:
     count, options = STREAMED_SHARE * work.count, ("--iterations", "2")
     limited = work.process(count, *options, "--memory-limit", "1G", "--scratch", str(work.folder))
     free = work.process(count, *options)
-    ours, theirs = limited.result.image.values, free.result.image.values
     yield rate(f"{count / 1e6:g} M events in memory", count, free.result.seconds.tolist())
     yield rate("under 1 GiB", count, limited.result.seconds.tolist())
     share = free.result.seconds.sum() / limited.result.seconds.sum()
     yield Figure("its share of that rate", [share], at_least=0.5)
     yield Figure("its peak memory", [limited.peak_bytes / 2**30], "GiB", at_most=1)
-    difference = float((((ours - theirs) ** 2).sum() / (theirs**2).sum()) ** 0.5)
+    difference = relative_l2(limited.result.image.values, free.result.image.values)
     yield Figure("its image differs by", [difference], "relative L2", at_most=1e-4)

@@ -1,7 +1,6 @@
 """distrecon against itself: threads, ranks, priors, other workloads and other tasks."""
 
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -14,17 +13,15 @@ from distrecon.sensitivity import detection_probability
 from distrecon.sensitivity.attenuation import Attenuation
 from distrecon.settings import Settings
 from distrecon.simulation import SETUPS, simulate
-from scripts.benchmark.figures import Figure, Measure, in_turn, rate, ratios
-from scripts.benchmark.workload import CYLINDER, THREADS, Workload, finished, iteration_of
-
-
-def timed(action: Callable[[], object]) -> Measure:
-    def measure() -> float:
-        start = time.perf_counter()
-        action()
-        return time.perf_counter() - start
-
-    return measure
+from scripts.benchmark.figures import Figure, Measure, in_turn, rate, ratios, timed
+from scripts.benchmark.workload import (
+    CYLINDER,
+    THREADS,
+    TOF_FWHM_PS,
+    Workload,
+    finished,
+    iteration_of,
+)
 
 
 def parallel(work: Workload) -> Iterator[Figure]:
@@ -40,7 +37,7 @@ def parallel(work: Workload) -> Iterator[Figure]:
     yield Figure("2 ranks over 1", ratios(seconds["1"], seconds["2"]), at_least=1.7)
 
     own, shared = Engine(work.grid, THREADS), Engine(work.grid, THREADS, accumulator_bytes=0)
-    rays, _ = clip_events(own.layout, work.events, 400.0, THREADS)
+    rays, _ = clip_events(own.layout, work.events, TOF_FWHM_PS, THREADS)
     sort_in_place(own.layout, rays, THREADS)
     for engine in (own, shared):
         engine.load(np.ones(work.grid.shape, np.float32))

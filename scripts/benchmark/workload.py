@@ -14,11 +14,8 @@ from unittest.mock import patch
 
 import numpy as np
 
-from distrecon import Events, Grid, Image, Result, Settings, Sinogram, write_image
-from distrecon.io.events import open_events
+from distrecon import Events, Grid, Image, Result, Settings, Sinogram, read_events, write_image
 from distrecon.io.images import read_result
-from distrecon.io.options import ReadOptions
-from distrecon.parallel.share import Share
 from distrecon.parallel.world import World
 from distrecon.reconstruction import Reconstruction
 from distrecon.scanners import CrystalScanner, Cylinder
@@ -70,8 +67,7 @@ class Workload:
 
     @cached_property
     def events(self) -> Events:
-        source = open_events([self.file(self.count)], ReadOptions())
-        return Events.concatenate(list(source.prompts(Share())))
+        return read_events(self.file(self.count))
 
     @cached_property
     def sensitivity(self) -> Image:

@@ -4,7 +4,6 @@ import ctypes
 import os
 import re
 import subprocess
-import time
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -15,7 +14,7 @@ from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS
 from distrecon.kernels.siddon import instruction_sets
 from distrecon.projector.engine import Engine
 from distrecon.projector.rays import Rays, clip_events, sort_in_place
-from scripts.benchmark.figures import Figure, Measure, in_turn, rate, ratios
+from scripts.benchmark.figures import Figure, Measure, in_turn, rate, ratios, relative_l2, timed
 from scripts.benchmark.peers import c_array
 from scripts.benchmark.workload import THREADS, TOF_FWHM_PS, Workload, iteration_of
 
@@ -45,16 +44,11 @@ def _scalar_pass(work: Workload) -> tuple[Measure, float]:
     sigma_mm = ctypes.c_float(TOF_FWHM_PS / FWHM_PER_SIGMA * SHIFT_MM_PER_PS)
     image, sums = np.ones(grid.shape, np.float32), np.zeros((THREADS, *grid.shape), np.float32)
     geometry = c_array(grid.shape, np.int32), c_array(grid.voxel_mm)
-
-    def measure() -> float:
-        start = time.perf_counter()
-        count = ctypes.c_long(len(events))
-        em_pass(table, count, sigma_mm, *geometry, c_array(image), c_array(sums), THREADS)
-        return time.perf_counter() - start
-
+    arguments = table, ctypes.c_long(len(events)), sigma_mm, *geometry
+    measure = timed(lambda: em_pass(*arguments, c_array(image), c_array(sums), THREADS))
     measure()
     ours = Projector(events, grid, tof_fwhm_ps=TOF_FWHM_PS, threads=THREADS).em(image)
-    return measure, float(np.linalg.norm(sums.sum(axis=0) - ours) / np.linalg.norm(ours))
+    return measure, relative_l2(sums.sum(axis=0), ours)
 
 
 def against_cache(work: Workload) -> Iterator[Figure]:
@@ -65,12 +59,8 @@ def against_cache(work: Workload) -> Iterator[Figure]:
     per_second, unit = (float(clock[1]) * 1e6, "nominal cycles") if clock else (1e9, "ns")
 
     def one_pass(rays: Rays) -> Measure:
-        def measure() -> float:
-            start = time.perf_counter()
-            engine.back("poisson", [rays])
-            return (time.perf_counter() - start) * THREADS * per_second / rays.voxels
-
-        return measure
+        seconds, voxels = timed(lambda: engine.back("poisson", [rays])), rays.voxels
+        return lambda: seconds() * THREADS * per_second / voxels
 
     for name, width in (("TOF", TOF_FWHM_PS), ("no TOF", None)):
         rays, _ = clip_events(engine.layout, work.events, width, THREADS)

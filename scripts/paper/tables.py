@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
+from scripts.markdown import markdown_table
 from scripts.paper.record import Record
 
 FIRST_TABULATED = 100
@@ -16,12 +17,10 @@ COLUMNS = {
 
 
 def table(records: Mapping[str, Record], final_only: bool = False) -> str:
-    return "\n".join(f"| {' | '.join(cells)} |" for cells in _rows(records, final_only))
+    return markdown_table(["run", "iteration", *COLUMNS.values()], _rows(records, final_only))
 
 
 def _rows(records: Mapping[str, Record], final_only: bool) -> Iterator[list[str]]:
-    yield ["run", "iteration", *COLUMNS.values()]
-    yield ["---"] * (2 + len(COLUMNS))
     for label, record in records.items():
         earlier = [] if final_only else [n for n in record.images if n >= FIRST_TABULATED]
         for iteration in sorted({*earlier, record.iterations}):

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from distrecon.io.atomic import replacing
+from scripts.markdown import markdown_table
 from scripts.scaling.projection import Projection
 from scripts.scaling.runs import ONCE, PER_ITERATION, Run
 
@@ -31,8 +32,7 @@ def write_csv(path: Path, rows: list[Row]) -> None:
 def summary(rows: list[Row], projection: Projection) -> str:
     columns = [name for name in rows[0] if name.removesuffix("_s") not in ("threads", *ONCE)]
     body = ([str(row[name]) for name in columns] for row in rows)
-    lines = [f"| {' | '.join(cells)} |" for cells in (columns, ["---"] * len(columns), *body)]
-    lines += ["", f"{projection}."]
+    lines = [markdown_table(columns, body), "", f"{projection}."]
     for subject, phases in LIMITS.items():
         if ranks := projection.overtakes(*phases):
             lines.append(f"{subject} longer than a rank's events from {ranks:,} ranks on.")
