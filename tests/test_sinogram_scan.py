@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter, map_coordinates
 
-from distrecon import Cylinder, Grid, Image, InputError, Settings, read_image, reconstruct
-from distrecon.cli import main
+from distrecon import Cylinder, Grid, Image, InputError, Settings, reconstruct
+from tests.cli.terminal import reconstructed
 from tests.equations import iterate
 from tests.problems import event_problem, sinogram_problem
 from tests.reference import relative_error
@@ -142,25 +142,19 @@ def test_values_that_make_no_image_are_refused(change, model, cause):
         problem.holding(change(problem.data.data)).solve(Settings(noise_model=model))
 
 
-def reconstructed(path, folder, *options):
-    output = folder / "image.h5"
-    assert main(["reconstruct", str(path), "-o", str(output), *options]) == 0
-    return read_image(output).values
-
-
 def test_the_tooth_has_its_axis_and_both_materials(samples, tmp_path, capsys):
-    image = reconstructed(samples / "tooth/tooth.h5", tmp_path, "--iterations=4", "--subsets=20")
+    image = reconstructed(samples / "tooth/tooth.h5", tmp_path, "--iterations=4 --subsets=20")
     axis_bin = float(re.search(r"axis at bin ([\d.]+)", capsys.readouterr().out)[1])
     assert axis_bin == pytest.approx(296.2, abs=0.5)
-    smooth = gaussian_filter(image.mean(axis=2), 2)
+    smooth = gaussian_filter(image.values.mean(axis=2), 2)
     dentine = np.median(smooth[(smooth > 0.003) & (smooth < 0.006)])
     enamel = np.median(smooth[smooth > 0.006])
     assert (dentine, enamel) == pytest.approx((0.0047, 0.0078), rel=0.05)
 
 
 def test_the_spect_phantom_shows_six_cold_inserts(samples, tmp_path):
-    image = reconstructed(samples / "spect/input.hs", tmp_path, "--iterations=2", "--subsets=10")
-    smooth = gaussian_filter(image[:, :, 28:36].mean(axis=2), 1)
+    image = reconstructed(samples / "spect/input.hs", tmp_path, "--iterations=2 --subsets=10")
+    smooth = gaussian_filter(image.values[:, :, 28:36].mean(axis=2), 1)
     # The inserts lie 60° apart, on a ring of 21 voxels.
     angles = np.deg2rad(np.arange(0, 360, 30))
     ring = map_coordinates(smooth, 63.5 + 21 * np.array([np.cos(angles), np.sin(angles)]))

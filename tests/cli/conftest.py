@@ -1,4 +1,3 @@
-import logging
 import shutil
 
 import pytest
@@ -18,7 +17,4 @@ def distrecon(inputs, tmp_path, monkeypatch, capsys):
     """The command, in a folder of its own with the files of `write_inputs`."""
     shutil.copytree(inputs, tmp_path, dirs_exist_ok=True)
     monkeypatch.chdir(tmp_path)
-    logger = logging.getLogger("distrecon")
-    monkeypatch.setattr(logger, "handlers", [])
-    yield Terminal(capsys)
-    logger.setLevel(logging.NOTSET)
+    return Terminal(capsys)

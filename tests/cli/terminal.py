@@ -48,6 +48,11 @@ class Terminal:
         return err
 
 
+def reconstructed(path, folder, options=""):
+    assert main(["reconstruct", str(path), "-o", str(folder / "image.h5"), *options.split()]) == 0
+    return read_image(folder / "image.h5")
+
+
 def contents():
     return {path: path.read_bytes() for path in Path().rglob("*") if path.is_file()}
 

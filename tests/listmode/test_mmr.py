@@ -4,17 +4,11 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter
 
-from distrecon import read_image
-from distrecon.cli import main
 from scripts.mmr_rings import ring_contrast
+from tests.cli.terminal import reconstructed
 
 # Thick slices gather the few counts; the rings run along z.
 SLAB = "--shape 51 63 3 --voxel 4 4 100 --center 0 0 5 --max-pairs 5e6"
-
-
-def reconstructed(path, folder, options=""):
-    assert main(["reconstruct", str(path), "-o", str(folder / "image.h5"), *options.split()]) == 0
-    return read_image(folder / "image.h5")
 
 
 def test_knowing_the_gaps_removes_the_rings(samples, tmp_path):
