@@ -14,6 +14,7 @@ from tests.pet.motion.scans import (
     moving_scan,
     recovery,
 )
+from tests.pet.scatter.scans import scattered
 
 
 def resting(*times_s):
@@ -37,11 +38,15 @@ def test_randoms_and_efficiencies_stay_with_the_crystals():
     assert recovery(scan, corrected(scan).image.values)[:2] == pytest.approx([1, 1], abs=0.03)
 
 
-def test_scatter_moves_with_the_body():
-    scan = moving_scan(80_000, scatter=True)
-    result = corrected(scan, **SCATTER)
-    scattered = (scan.prompts.scatters1 + scan.prompts.scatters2 > 0).mean()
-    assert result.scatter_fraction == pytest.approx(scattered, abs=0.015)
+@pytest.mark.parametrize("randoms_fraction", [0, 0.3])
+def test_scatter_moves_with_the_body(randoms_fraction):
+    """The poses lie so far aside that a μ-map left at rest gives half of the scatter."""
+    aside = Motion([0, 30], [[55, 20, 0], [-50, -35, 10]], [[0, 0, 70], [0, 0, -20]])
+    scan = moving_scan(80_000, motion=aside, scatter=True, randoms_fraction=randoms_fraction)
+    result, random = corrected(scan, aside, **SCATTER), scan.prompts.is_random > 0
+    fraction = scattered(scan.prompts).sum() / (~random).sum()
+    assert result.scatter_fraction == pytest.approx(fraction, abs=0.015)
+    assert result.scatter[0].randoms.sum() == pytest.approx(random.sum(), rel=0.04)
     assert recovery(scan, result.image.values)[:2] == pytest.approx([1, 1], abs=0.03)
 
 

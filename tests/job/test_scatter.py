@@ -13,12 +13,10 @@ from distrecon import Cylinder, Grid, Image, InputError, Settings, write_image
 from distrecon.cli import main
 from distrecon.io.events.writing import write_events
 from distrecon.io.images import read_result
-from distrecon.job import plan
 from distrecon.job.scatter import ScatterEstimator
-from distrecon.projection.budget import Budget
 from distrecon.simulation import Phantom, simulate, sphere
 from scripts.scatter_accuracy.cases import body, sample, scanned
-from tests.pet.scans import COARSE, LUMPY, gapped_blocks, recovery, run
+from tests.pet.scans import COARSE, LUMPY, gapped_blocks, little_room, recovery, run
 from tests.pet.scatter.scans import MU_GRID, WINDOW, corrected, hastily, scattered, scattering_scan
 from tests.reference import relative_error
 
@@ -58,7 +56,7 @@ def test_a_thorax_from_another_monte_carlo(samples):
     assert result.scatter_fraction == pytest.approx(case.scattered.mean(), abs=0.02)
 
 
-def test_frames_are_streamed_resumed_stored_and_drawn(tmp_path, monkeypatch):
+def test_frames_are_streamed_resumed_stored_and_drawn(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     scan = scattering_scan()
     write_events(tmp_path / "scan.h5", scan.acquisition, [scan.prompts[scan.prompts.time_s < 20]])
@@ -68,12 +66,12 @@ def test_frames_are_streamed_resumed_stored_and_drawn(tmp_path, monkeypatch):
         "--energy-resolution 0.15 --shape 11 9 8 --voxel 12 12 15 --frames 0 20 60 --no-tof"
     )
     with hastily():
-        for more in (
-            "--iterations 3 -o whole.h5",
-            "--iterations 1 -o begun.h5 --checkpoint c.h5",
-            "--iterations 3 -o resumed.h5 --checkpoint c.h5 --resume --memory-limit 250M",
-        ):
+        for more in ("--iterations 3 -o whole.h5", "--iterations 1 -o begun.h5 --checkpoint c.h5"):
             assert main(f"{command} {more}".split()) == 0
+        more = "--iterations 3 -o resumed.h5 --checkpoint c.h5 --resume --memory-limit 250M"
+        with little_room():
+            assert main(f"{command} {more}".split()) == 0
+    assert "streamed from scratch" in capsys.readouterr().out
     whole, resumed = read_result(tmp_path / "whole.h5"), read_result(tmp_path / "resumed.h5")
     assert relative_error(resumed.image.values, whole.image.values) < 1e-4
     fractions = [fit.fraction for fit in resumed.scatter]
@@ -87,11 +85,10 @@ def test_frames_are_streamed_resumed_stored_and_drawn(tmp_path, monkeypatch):
 
 def test_a_stored_s_and_rays_from_scratch_give_the_same_image(caplog):
     scan = replace(scattering_scan(), prompts=scattering_scan().prompts[:20_000])
-    tight = patch.object(plan, "plan_budget", lambda *_: Budget(0, 1, 4096, 0))
     with hastily():
         first = corrected(scan)
         stored = Image(first.sensitivity, COARSE, "mL*s")
-        with tight, caplog.at_level("INFO", "distrecon"):
+        with little_room(), caplog.at_level("INFO", "distrecon"):
             second = corrected(scan, sensitivity=stored, memory_limit="1G")
     assert "streamed from scratch" in caplog.text
     assert relative_error(second.image.values, first.image.values) < 1e-4

@@ -8,13 +8,11 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from distrecon import Events, Grid, Image, InputError, Settings, reconstruct
-from distrecon.job import plan
 from distrecon.methods import convergent
 from distrecon.methods.priors import PRIORS
-from distrecon.projection.budget import Budget
 from scripts.convergence.optimum import optimum, penalty
 from tests import equations, reference
-from tests.pet.scans import COARSE, recovery, run
+from tests.pet.scans import COARSE, little_room, recovery, run
 from tests.pet.scatter.scans import MU_GRID, corrected, hastily, scattering_scan
 from tests.problems import event_problem, sinogram_problem
 
@@ -134,12 +132,13 @@ def test_also_with_a_psf_and_voxels_that_are_not_seen():
     assert not result.image.values[-1, :3].any()
 
 
-def test_streamed_events_give_the_same_image(monkeypatch):
+def test_streamed_events_give_the_same_image(caplog):
     scan = Scan(3000)
     settings = scan.settings(iterations=5)
     resident = scan.solve(settings).image.values
-    monkeypatch.setattr(plan, "plan_budget", lambda _, subsets, *__: Budget(0, subsets, 50, 300))
-    assert scan.error(scan.solve(settings), resident) < 1e-4
+    with little_room(), caplog.at_level("INFO", "distrecon"):
+        assert scan.error(scan.solve(replace(settings, memory_limit="1G")), resident) < 1e-4
+    assert "streamed from scratch" in caplog.text
 
 
 def test_also_with_estimated_scatter():

@@ -11,7 +11,7 @@ from distrecon.job import space
 from distrecon.projection import trade
 from distrecon.scanners.layouts import ring_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, elliptic_cylinder, simulate, sphere
-from tests.pet.scans import run
+from tests.pet.scans import little_room, run
 from tests.pet.scatter.scans import WINDOW, hastily
 from tests.problems import methods
 from tests.reference import relative_error
@@ -32,7 +32,6 @@ JOBS = {
     "map": {"update": "map", "beta": 1.0, "prior": "rdp", "psf_fwhm_mm": 9, "iterations": 5},
     "map by its smoothing": {"update": "map", "smoothing_fwhm_mm": 20, "iterations": 3},
     "the settling factor": {"beta": 0.1, "variance_reduction": True, "iterations": 5},
-    "streamed": {"memory_limit": "300M"},
 }
 
 
@@ -55,6 +54,14 @@ def assert_same(scan, comm, grid=GRID, **how):
 def test_a_long_scan(job, comm, monkeypatch):
     monkeypatch.setattr(trade, "MOST_RECEIVED", 50)
     assert_same(long_scan(), comm, **JOBS[job])
+
+
+def test_a_long_scan_that_is_streamed(comm, caplog):
+    scan, how = long_scan(), {"iterations": 2, "subsets": 2}
+    with little_room(), caplog.at_level("INFO", "distrecon"):
+        shared = run(scan, GRID, comm=comm, partition="space", memory_limit="300M", **how)
+    assert "streamed from scratch" in caplog.text
+    assert relative_error(shared.image.values, run(scan, GRID, **how).image.values) < 1e-4
 
 
 @pytest.mark.parametrize("scanner", [SCANNER, ring_scanner(70, 24, 42, 10)], ids=["tube", "rings"])

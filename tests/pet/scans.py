@@ -2,14 +2,17 @@
 
 from dataclasses import replace
 from functools import cache
+from unittest.mock import patch
 
 import numpy as np
 
 from distrecon import Cylinder, Grid, Settings
+from distrecon.job import plan
 from distrecon.job.plan import make_plan
 from distrecon.job.reconstruction import Reconstruction
 from distrecon.job.request import GridOptions, Request
 from distrecon.parallel.world import World
+from distrecon.projection.budget import Budget
 from distrecon.scanners.layouts import block_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, elliptic_cylinder, simulate, sphere
 
@@ -43,6 +46,11 @@ def run(scan, grid, *, mu_map=None, sensitivity=None, scanner=None, comm=None, *
     job = Reconstruction(make_plan(scan.source, request, world))
     list(job.run())
     return world.on_root(job.result)
+
+
+def little_room():
+    """A block whose jobs, given any memory limit, keep nearly all of their rays in scratch."""
+    return patch.object(plan, "plan_budget", lambda _, subsets, *__: Budget(0, subsets, 512, 600))
 
 
 def with_columns(scan, **columns):
