@@ -1,6 +1,6 @@
 """Tomographic reconstruction for clusters. The names in __all__ are the public API."""
 
-from distrecon.api import calibrate, find_motion, reconstruct
+from distrecon.api import calibrate, find_motion, reconstruct, system_model
 from distrecon.errors import InputError
 from distrecon.events import Events
 from distrecon.grid import Grid, Image
@@ -9,8 +9,9 @@ from distrecon.io.images import read_image, write_image
 from distrecon.io.images.dicom import write_dicom
 from distrecon.io.motion import read_motion
 from distrecon.io.scan_file import ScanFile, open_scan, read_events, read_scanner, write_scanner
+from distrecon.model import SystemModel
 from distrecon.pet.motion.history import Motion
-from distrecon.projector import Projector
+from distrecon.projection.projector import Projector
 from distrecon.result import Progress, Result
 from distrecon.scanners import CrystalScanner, Cylinder
 from distrecon.settings import Settings
@@ -33,6 +34,7 @@ __all__ = [
     "ScanFile",
     "Settings",
     "Sinogram",
+    "SystemModel",
     "__version__",
     "calibrate",
     "find_motion",
@@ -43,6 +45,7 @@ __all__ = [
     "read_motion",
     "read_scanner",
     "reconstruct",
+    "system_model",
     "write_dicom",
     "write_image",
     "write_scanner",

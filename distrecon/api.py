@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from numbers import Real
+from dataclasses import replace
+from numbers import Integral, Real
 from typing import TYPE_CHECKING, Literal
 
 from distrecon.errors import InputError, require_type
@@ -11,16 +12,17 @@ from distrecon.grid import Grid, Image
 from distrecon.io.mu_map import checked_mu_map
 from distrecon.io.scan_file import ScanFile, naming_options, opened
 from distrecon.job.calibration import find_efficiencies
-from distrecon.job.plan import make_plan
+from distrecon.job.plan import Plan, make_plan
 from distrecon.job.reconstruction import Reconstruction
 from distrecon.job.request import GridOptions, Request
 from distrecon.job.tracking import INTERVAL_EVENTS, track
 from distrecon.methods.priors import Gradient
+from distrecon.model import SystemModel
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.source import SinogramInMemory, SinogramSource
 from distrecon.pet.motion.history import Motion
 from distrecon.pet.source import Acquisition, EventsInMemory, EventSource
-from distrecon.projection.census import digest_of
+from distrecon.projection.hashes import digest_of
 from distrecon.result import Progress, Result
 from distrecon.scanners import Scanner
 from distrecon.settings import Settings
@@ -64,37 +66,53 @@ def reconstruct(
     """
     world = _world(comm)
     with _naming(data), world.together():
-        require_type("data", data, Events | Sinogram | ScanFile, f"Events, a Sinogram or {A_SCAN}")
-        named = isinstance(sensitivity, str) and sensitivity == "uniform"
-        for name, value, kind, wanted in (
-            ("grid", grid, Grid, "a Grid(shape, voxel_mm)"),
-            ("sensitivity", None if named else sensitivity, Image, f'{AN_IMAGE} or "uniform"'),
-            ("guide", guide, Image, AN_IMAGE),
-            ("motion", motion, Motion, "a Motion"),
-            ("initial", initial, Image | Real, f"{AN_IMAGE} or a number"),
-            ("gradient", gradient, Callable, "a function"),
-            ("on_iteration", on_iteration, Callable, "a function"),
-        ):
-            if value is not None:
-                require_type(name, value, kind, wanted)
-        _check_scan(settings, scanner, mu_map, delayeds)
-        source, own_scanner = _source(data, delayeds, sharded, world)
-        request = Request(
-            settings or Settings(),
-            GridOptions(grid.shape, grid.voxel_mm, grid.center_mm) if grid else GridOptions(),
-            scanner or own_scanner,
-            sensitivity,
-            mu_map and checked_mu_map(mu_map, None),
-            initial,
-            gradient,
-            guide=guide,
-            motion=motion,
+        if on_iteration is not None:
+            require_type("on_iteration", on_iteration, Callable, "a function")
+        images = sensitivity, mu_map, initial, guide
+        plan = _plan(
+            data, grid, settings, scanner, images, delayeds, gradient, motion, sharded, world
         )
-        reconstruction = Reconstruction(make_plan(source, request, world))
-        for progress in reconstruction.run():
-            if on_iteration:
-                on_iteration(reconstruction.with_whole_image(progress))
-        return world.on_root(reconstruction.result)
+        return Reconstruction(plan).collected(on_iteration)
+
+
+def system_model(
+    data: Events | Sinogram | ScanFile,
+    grid: Grid | None = None,
+    settings: Settings | None = None,
+    *,
+    scanner: Scanner | None = None,
+    sensitivity: Image | Literal["uniform"] | None = None,
+    mu_map: Image | None = None,
+    delayeds: Events | None = None,
+    initial: Image | float | None = None,
+    gradient: Gradient | None = None,
+    on_iteration: Callable[[Progress], object] | None = None,
+    comm: "Intracomm | None" = None,
+    sharded: bool = False,
+    guide: Image | None = None,
+    motion: Motion | None = None,
+    frame: int | None = None,
+) -> SystemModel:
+    """The A, b and S that `reconstruct` would use with the same arguments.
+
+    Those arguments that only steer the iterations have no effect. If the settings have several
+    frames, `frame` says which one, counted from 0.
+    """
+    world = _world(comm)
+    with _naming(data), world.together():
+        require_type("frame", frame, Integral | None, "a whole number")
+        if isinstance(settings, Settings):  # every rank needs whole images, and subsets do no good
+            settings = replace(settings, partition="events", subsets=1)
+        images = sensitivity, mu_map, initial, guide
+        plan = _plan(
+            data, grid, settings, scanner, images, delayeds, gradient, motion, sharded, world
+        )
+        frames = plan.problem.frames
+        if frame not in range(len(frames)) and (frame is not None or len(frames) > 1):
+            raise InputError(
+                f"There are {len(frames)} frame(s): pass frame, from 0 to {len(frames) - 1}."
+            )
+        return SystemModel(Reconstruction(plan).model_of(frames[frame or 0]), plan.problem.units)
 
 
 def calibrate(
@@ -150,6 +168,49 @@ def find_motion(
         return track(source, request, world, interval_events).motion
 
 
+def _plan(
+    data: Events | Sinogram | ScanFile,
+    grid: Grid | None,
+    settings: Settings | None,
+    scanner: Scanner | None,
+    images: tuple[
+        Image | Literal["uniform"] | None, Image | None, Image | float | None, Image | None
+    ],
+    delayeds: Events | None,
+    gradient: Gradient | None,
+    motion: Motion | None,
+    sharded: bool,
+    world: World,
+) -> Plan:
+    require_type("data", data, Events | Sinogram | ScanFile, f"Events, a Sinogram or {A_SCAN}")
+    sensitivity, mu_map, initial, guide = images
+    named = isinstance(sensitivity, str) and sensitivity == "uniform"
+    for name, value, kind, wanted in (
+        ("grid", grid, Grid, "a Grid(shape, voxel_mm)"),
+        ("sensitivity", None if named else sensitivity, Image, f'{AN_IMAGE} or "uniform"'),
+        ("guide", guide, Image, AN_IMAGE),
+        ("motion", motion, Motion, "a Motion"),
+        ("initial", initial, Image | Real, f"{AN_IMAGE} or a number"),
+        ("gradient", gradient, Callable, "a function"),
+    ):
+        if value is not None:
+            require_type(name, value, kind, wanted)
+    _check_scan(settings, scanner, mu_map, delayeds)
+    source, own_scanner = _source(data, delayeds, sharded, world)
+    request = Request(
+        settings or Settings(),
+        GridOptions(grid.shape, grid.voxel_mm, grid.center_mm) if grid else GridOptions(),
+        scanner or own_scanner,
+        sensitivity,
+        mu_map and checked_mu_map(mu_map, None),
+        initial,
+        gradient,
+        guide=guide,
+        motion=motion,
+    )
+    return make_plan(source, request, world)
+
+
 def _world(comm: "Intracomm | None") -> World:
     if not (comm is None or hasattr(comm, "Allreduce")):
         raise InputError(f"comm must be an mpi4py communicator, not {type(comm).__name__}.")
@@ -174,22 +235,22 @@ def _naming(data: object) -> AbstractContextManager[None]:
 def _source(
     data: Events | Sinogram | ScanFile, delayeds: Events | None, sharded: bool, world: World
 ) -> tuple[EventSource | SinogramSource, Scanner | Literal["auto"] | None]:
-    """With the scanner that a file was opened with."""
+    """The data as a source, and the scanner that a file was opened with."""
     if isinstance(data, ScanFile):
         if sharded or delayeds:
             raise InputError(
                 "sharded and delayeds are for Events: open the same files on every rank, and "
                 "give open_scan any delayed_files."
             )
-        if len(set(world.gather((repr(data), data.count)))) > 1:
+        if len(set(world.allgather((repr(data), data.count)))) > 1:
             raise InputError("The ranks have opened different files: give all the same.")
         return opened(data)
     values = data.x1 if isinstance(data, Events) else data.data
-    if world.size > 1 and not sharded and len(set(world.gather(digest_of(values)))) > 1:
+    if world.size > 1 and not sharded and len(set(world.allgather(digest_of(values)))) > 1:
         raise InputError("The ranks hold different data: give all the same, or pass sharded=True.")
     if isinstance(data, Sinogram):
         if sharded or delayeds:
             raise InputError("sharded and delayeds are for events: leave them out for a sinogram.")
         return SinogramInMemory(data), None
-    count = world.sum(len(data))[0] if sharded else len(data)
+    count = world.count(len(data)) if sharded else len(data)
     return EventsInMemory(data, Acquisition("array", count), delayeds, sharded=sharded), None

@@ -20,6 +20,7 @@ from distrecon.pet.isotopes import find_isotope
 from distrecon.pet.sensitivity.pairs import MAX_PAIRS
 
 UPDATES = ("factor", "osl", "pocs", "map")
+PARTITIONS = ("events", "space", "auto")
 RANDOMS = ("auto", "delayeds", "none")
 MOST = {"subsets": 4096, "iterations": 10**9, "pocs_steps": 10**6}
 MOST_FRAMES = 10_000
@@ -128,7 +129,9 @@ class Settings:
         heading="The machine",
     )
     partition: str = option(
-        "events", "how the ranks divide the work; --dry-run advises", choices=("events", "space")
+        "events",
+        "how the ranks divide the work; auto takes what a dry run advises",
+        choices=PARTITIONS,
     )
     memory_limit: str | None = option(
         None, "per rank, such as 4G; events that do not fit are streamed from --scratch", "SIZE"

@@ -14,21 +14,9 @@ from distrecon.grid import Grid
 from distrecon.io.atomic import check_writable, replacing
 from distrecon.io.blame import blaming
 from distrecon.methods.likelihood import Likelihood, Scaled
-from distrecon.methods.method import Estimate
-from distrecon.methods.noise_models import POISSON
-from distrecon.methods.solver import Solver
-from distrecon.methods.updates import Update
-from distrecon.parallel.cores import choose_threads
-from distrecon.parallel.partition import Partition
-from distrecon.parallel.stopwatch import Stopwatch
-from distrecon.parallel.turn import Turn
-from distrecon.parallel.world import World
-from distrecon.pet.batches import EventBatcher
-from distrecon.pet.tof import Tof
-from distrecon.projection.blur import Blur
-from distrecon.projection.budget import plan_budget
-from distrecon.projection.engine import Engine
-from distrecon.projection.shard import Shard, ShardBuilder
+from distrecon.methods.osem import OsemSolver
+from distrecon.methods.solver import FrameState
+from distrecon.projection.projector import Projector
 
 
 @dataclass(eq=False)
@@ -87,20 +75,16 @@ class MLEMReconstructor:
             check_writable(self._path(0))
 
         # Not `reconstruct`, which refuses a scan with no usable event. Scripts expect zeros.
-        tof = Tof(self.TOF_resolution * FWHM_PER_SIGMA) if self.TOF else None
-        engine, seen = Engine(grid, choose_threads(None, World())), sensitivity > 0
-        shard = _shard_of(events, engine, tof)
-        data = Likelihood(engine, POISSON, Blur(grid, None, 1), shard, Scaled(sensitivity))
-        estimate = Estimate(np.ones(grid.shape, np.float32))
-        solver = Solver(Update(engine.threads), Partition(World(), Stopwatch()))
-        for iteration, _ in zip(
-            range(self.niterations), solver.iterate(estimate, data), strict=False
-        ):
-            estimate.image *= seen
+        width_ps = self.TOF_resolution * FWHM_PER_SIGMA if self.TOF else None
+        projector = Projector(events, grid, tof_fwhm_ps=width_ps, tof=bool(self.TOF))
+        state = FrameState(np.ones(grid.shape, np.float32))
+        steps = OsemSolver().iterate(state, Likelihood(projector, Scaled(sensitivity)))
+        for iteration, _ in zip(range(self.niterations), steps, strict=False):
+            state.image *= sensitivity > 0
             if self.save_every > 0 and iteration % self.save_every == 0:
                 with replacing(self._path(iteration)) as temporary:
-                    temporary.write_bytes(estimate.image.astype("<f4").tobytes(order="F"))
-        return estimate.image.astype(np.float64)
+                    temporary.write_bytes(state.image.astype("<f4").tobytes(order="F"))
+        return state.image.astype(np.float64)
 
     def read_image(self, niter: int) -> Float64:
         """The image that was saved at iteration `niter`."""
@@ -122,11 +106,3 @@ class MLEMReconstructor:
         if values.size != self._grid.size:
             raise InputError(f"{name} has {values.size} values, but the grid has {self._grid}.")
         return values.astype(np.float64).reshape(self._grid.shape, order="F")
-
-
-def _shard_of(events: Events, engine: Engine, tof: Tof | None) -> Shard:
-    builder = ShardBuilder(engine.layout, engine.threads, plan_budget(0, 1, len(events), None))
-    batcher = EventBatcher(engine.layout, engine.threads, tof)
-    for rows in Turn().ranges(len(events)):
-        builder.add(batcher(np.arange(len(rows)), events[rows.start : rows.stop])[0])
-    return builder.finish()

@@ -1,7 +1,7 @@
 """The steps of the convergent solver, threaded. The formulas are in ascent.h.
 
 `runs` lists the voxels to work on. Each of its rows has x, and the ranges of y and of z.
-A `prior` is a methods.priors.Neighbourhood.
+A `prior` is a methods.neighbourhood.Neighbourhood.
 """
 
 import numpy as np
@@ -27,15 +27,15 @@ cdef extern from "ascent.h" nogil:
         const int32_t *chosen
         float weights[27]
 
-    ctypedef struct Pace:
+    ctypedef struct StepSize:
         int rule
         float beta, sensitivity_scale, change_scale, variance_scale, least_variance, noise_scale
-        float most_gain, caution, sharing, floor, most_growth, least_kept, least_events
+        float most_gain, damping, sharing, floor, most_growth, least_kept, least_events
 
     ctypedef struct Images:
         const float *image
         const float *sensitivity
-        const float *anchor
+        const float *snapshot
         const float *numerator
         const float *squares
         const float *change
@@ -54,7 +54,7 @@ cdef extern from "ascent.h" nogil:
         const Prior *, const float *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Py_ssize_t, Stencil, Row
     )
     void ascend_row(
-        const Prior *, const Pace *, const Images *, bint, Py_ssize_t, Py_ssize_t, Py_ssize_t,
+        const Prior *, const StepSize *, const Images *, bint, Py_ssize_t, Py_ssize_t, Py_ssize_t,
         Py_ssize_t, Stencil, float *, Sums *,
     )
     void move_row(float *, const float *, Py_ssize_t)
@@ -66,15 +66,15 @@ cdef Py_ssize_t APART = 32  # floats between the threads' rows, which then share
 
 
 def ascend(
-    float[:, :, ::1] image, images, const int64_t[:, :] runs, prior, float delta, pace,
+    float[:, :, ::1] image, images, const int64_t[:, :] runs, prior, float delta, step_size,
     bint moving, int threads,
 ):
-    """Returns Σ S·x, Σ S·x², V and the slope towards the anchor. If `moving`, then takes a step.
+    """Returns Σ S·x, Σ S·x², V and the slope towards the snapshot. If `moving`, then takes a step.
 
-    `images` are S, the anchor, its N and squares, the change in N, and the velocity.
+    `images` are S, the snapshot, its N and squares, the change in N, and the velocity.
     """
     cdef Prior described = describe(prior, delta)
-    cdef Pace how = {**pace, "rule": RULES[pace["rule"]]}
+    cdef StepSize how = {**step_size, "rule": RULES[step_size["rule"]]}
     cdef Images given = Images(
         &image[0, 0, 0], address(images[0]), address(images[1]), address(images[2]),
         address(images[3]), address(images[4]), address(images[5]),
@@ -106,7 +106,7 @@ def gather(
     const float[:, :, ::1] part, const float[:, :, ::1] sensitivity, float sensitivity_share,
     float[:, :, ::1] numerator, float[:, :, ::1] squares, int threads,
 ):
-    """Add a group's N to the anchor's, and to its squares."""
+    """Add a group's N to the snapshot's, and to its squares."""
     cdef Py_ssize_t x
     cdef uint64_t mode
     for x in prange(part.shape[0], nogil=True, num_threads=threads, schedule="static"):

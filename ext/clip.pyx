@@ -57,36 +57,6 @@ def clip(layout, ends, const double[::1] shift_mm, const double[::1] reach_mm, i
     return np.asarray(table), np.asarray(fates)
 
 
-def slices(const float[:, :] table):
-    """For each ray, a slice along z at or below its lowest, and one above its highest."""
-    cdef int32_t[:, ::1] ranges = np.empty((2, table.shape[1]), np.int32)
-    cdef int32_t frame, start, rise, mirrored
-    cdef Py_ssize_t ray
-    for ray in range(table.shape[1]):
-        frame = (<const int32_t *> &table[c.RAY_FRAME, ray])[0]
-        if frame & c.FRAME_AXIS == 2:
-            start, mirrored = frame >> 16, frame & c.FRAME_MIRROR_T
-            rise = <int32_t> table[c.RAY_LEAVE, ray]
-        else:
-            start = (<const int32_t *> &table[c.RAY_VOXEL, ray])[0] >> 16
-            mirrored = frame & c.FRAME_MIRROR_V
-            rise = <int32_t> (
-                table[c.RAY_V, ray] + table[c.RAY_V_SLOPE, ray] * table[c.RAY_LEAVE, ray] * 1.00001
-            )
-        ranges[0, ray] = start - rise if mirrored else start
-        ranges[1, ray] = ranges[0, ray] + rise + 1
-    return np.asarray(ranges)
-
-
-def lower(float[:, :] table, int slices):
-    """Move the rays onto a grid that lacks so many slices at the bottom."""
-    cdef Py_ssize_t ray
-    cdef bint along_z
-    for ray in range(table.shape[1]):
-        along_z = (<int32_t *> &table[c.RAY_FRAME, ray])[0] & c.FRAME_AXIS == 2
-        (<int32_t *> &table[c.RAY_FRAME if along_z else c.RAY_VOXEL, ray])[0] -= slices << 16
-
-
 cdef inline Fate clip_one(
     const Box *box, const double *ends, bint tof, double shift_mm, double reach_mm, float *out,
     Py_ssize_t stride,

@@ -37,8 +37,8 @@ cdef extern from "siddon.h" nogil:
         int axis, tof, sparse
         const float *table
         size_t table_stride, start, stop
-        const float *first
-        const float *second
+        const float *data
+        const float *additive
         float *forward
         float *kept
         const float *less

@@ -36,19 +36,19 @@ static inline Response transmitted_counts(float f, float counts, float blank)
     return (Response){expected * (1 + f) - counts, f * expected, -(double)counts * f - expected, 1, 1};
 }
 
-static inline Response respond(int operation, float f, float first, float second)
+static inline Response respond(int operation, float f, float data, float additive)
 {
     switch (operation) {
     case POISSON:
-        return poisson(f, first, second);
+        return poisson(f, data, additive);
     case UNIFORM:
-        return weighted_squares(f, first, 1);
+        return weighted_squares(f, data, 1);
     case TRANSMISSION:
-        return weighted_squares(f, first, expf(-f));
+        return weighted_squares(f, data, expf(-f));
     case TRANSMISSION_COUNTS:
-        return transmitted_counts(f, first, second);
+        return transmitted_counts(f, data, additive);
     default: /* BACK */
-        return (Response){first, second, 0, 1, 1};
+        return (Response){data, additive, 0, 1, 1};
     }
 }
 
@@ -56,26 +56,26 @@ static inline Response respond(int operation, float f, float first, float second
 typedef struct {
     Tally tally;
     double likelihood;
-} Score;
+} RunningTally;
 
 /* Responds to one ray of a pass, and counts it. */
 static inline __attribute__((always_inline)) Response
-answer(const Pass *pass, int operation, size_t ray, float f, Score *score)
+answer(const Pass *pass, int operation, size_t ray, float f, RunningTally *running)
 {
-    Response response = respond(operation, f, pass->first ? pass->first[ray] : 1,
-                                pass->second ? pass->second[ray] : 0);
+    Response response = respond(operation, f, pass->data ? pass->data[ray] : 1,
+                                pass->additive ? pass->additive[ray] : 0);
     float less = pass->less ? pass->less[ray] : 0;
     if (pass->kept)
         pass->kept[ray] = response.numerator;
     response.numerator -= less;
-    score->tally.log_likelihood += response.log_likelihood, score->tally.used += response.used;
-    score->likelihood *= response.likelihood;
-    if (!(score->likelihood > 1e-200 && score->likelihood < 1e200))
-        score->tally.log_likelihood += log(score->likelihood), score->likelihood = 1;
+    running->tally.log_likelihood += response.log_likelihood, running->tally.used += response.used;
+    running->likelihood *= response.likelihood;
+    if (!(running->likelihood > 1e-200 && running->likelihood < 1e200))
+        running->tally.log_likelihood += log(running->likelihood), running->likelihood = 1;
     return response;
 }
 
-static inline Tally tally_of(Score score)
+static inline Tally tally_of(RunningTally running)
 {
-    return (Tally){score.tally.log_likelihood + log(score.likelihood), score.tally.used};
+    return (Tally){running.tally.log_likelihood + log(running.likelihood), running.tally.used};
 }

@@ -160,12 +160,12 @@ INLINE void gradient_block(int prior, const float *row, float *out, ptrdiff_t n,
         out[i] = terms_at(prior, row + i, s).gradient;
 }
 
-/* U along a row of z. */
+/* U from first up to last, in a row of `count` voxels along z. */
 static inline void gradient_row(int prior, const float *restrict row, float *restrict out,
-                                ptrdiff_t count, Stencil s)
+                                ptrdiff_t first, ptrdiff_t last, ptrdiff_t count, Stencil s)
 {
     WITH_PRIOR(prior, kind,
-               ALONG_ROW(s, z, n, 0, count, count, gradient_block(kind, row + z, out + z, n, s)));
+               ALONG_ROW(s, z, n, first, last, count, gradient_block(kind, row + z, out + z, n, s)));
 }
 
 #endif

@@ -15,7 +15,7 @@ cdef extern from "priors.h" nogil:
         float weight[3]
         float per_delta
 
-    void gradient_row(int prior, const float *row, float *out, Py_ssize_t count, Stencil stencil)
+    void gradient_row(int, const float *, float *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Stencil)
 
 
 PRIORS = {"tv": TOTAL_VARIATION, "quadratic": QUADRATIC, "huber": HUBER, "rdp": RELATIVE_DIFFERENCE}
@@ -25,7 +25,7 @@ def gradient(
     str name, const float[:, :, ::1] image, float[:, :, ::1] out, const int64_t[:, :] rows,
     weights, float delta, int threads,
 ):
-    """Write U into a support's rows. `weights` multiply the differences along x, y and z."""
+    """Write U into rows of x and the ranges of y and z. `weights` multiply the differences."""
     cdef int prior = PRIORS[name]
     cdef Stencil stencil
     stencil.weight, stencil.per_delta = weights, 1 / delta
@@ -36,7 +36,7 @@ def gradient(
         x = rows[row, 0]
         for y in range(rows[row, 1], rows[row, 2]):
             gradient_row(
-                prior, &image[x, y, 0], &out[x, y, 0], image.shape[2],
+                prior, &image[x, y, 0], &out[x, y, 0], rows[row, 3], rows[row, 4], image.shape[2],
                 placed(stencil, x, y, image.shape),
             )
         c.set_float_mode(mode)

@@ -73,7 +73,8 @@ typedef struct {
     const float *table;
     size_t table_stride, start, stop;
     float *forward;              /* per-ray output of FORWARD. It begins as zeros */
-    const float *first, *second; /* per-ray inputs, as the operation reads them; may be NULL */
+    const float *data;           /* per-ray input: y, or the value to back-project; may be NULL */
+    const float *additive;       /* per-ray input: b or the blank, or a value for D; may be NULL */
     float *kept;                 /* per-ray output: what it sends back into N; may be NULL */
     const float *less;           /* per-ray input, taken off that on the way; may be NULL */
     Tile tile;

@@ -84,7 +84,7 @@ def project(
     memset(&common, 0, sizeof(common))
     common.operation, common.axis, common.tof = OPERATIONS[operation], axis, rays.tof
     common.table, common.table_stride = &table[0, 0], table.strides[0] // sizeof(float)
-    common.first, common.second = address(rays.first), address(rays.second)
+    common.data, common.additive = address(rays.data), address(rays.additive)
     common.forward, common.kept, common.less = address(forward), address(kept), address(less)
     cdef int slabs = within.box.high[c.T] - within.box.low[c.T]
     common.capacity = (2 * slabs // c.MAX_LANES + 2) * c.MAX_LANES

@@ -33,8 +33,8 @@ INLINE float project(Path path, int operation, int tof, const float *cells, floa
 /* Adds `value` times the weights to the cells' sums, and `other` times them to the cells' values.
  * It starts from the far end, which is the likelier to be still in cache, and meanwhile fetches the
  * cells of the `next` path, if any. */
-INLINE void scatter(Path path, const floats *weights, float value, float other, float *cells,
-                    const Path *next)
+INLINE void back_project(Path path, const floats *weights, float value, float other, float *cells,
+                         const Path *next)
 {
     const quad onto_sums = {other, value, other, value};
     for (int group = path.groups - 1; group >= 0; group--) {
@@ -77,7 +77,7 @@ INLINE Tally sweep_with(const Pass *pass, int operation, int tof, int parts)
     floats *weights = (floats *)(scratch + 6 * capacity);
     Spill *list = (Spill *)(scratch + SCRATCH_PER_STEP * capacity);
     Spills spills = {cells, list, 0, room}, second_spills = {second_cells, list + room, 0, room};
-    Score score = {{0, 0}, 1};
+    RunningTally running = {{0, 0}, 1};
     Queue queue = {.next = pass->start};
 
     for (int more = take(pass, operation, &queue, &next); more;) {
@@ -89,11 +89,12 @@ INLINE Tally sweep_with(const Pass *pass, int operation, int tof, int parts)
             pass->forward[path.ray] = f;
             continue;
         }
-        Response response = answer(pass, operation, path.ray, f, &score);
+        Response response = answer(pass, operation, path.ray, f, &running);
         float beside = operation == BACK && parts == 2 ? response.denominator : 0;
-        scatter(path, weights, response.numerator, beside, cells, pass->sparse && more ? &next : NULL);
+        back_project(path, weights, response.numerator, beside, cells,
+                     pass->sparse && more ? &next : NULL);
         if (operation != BACK && parts == 2)
-            scatter(path, weights, response.denominator, 0, second_cells, NULL);
+            back_project(path, weights, response.denominator, 0, second_cells, NULL);
         if (is_spilling(path.ray)) {
             spill_along(path, weights, response.numerator, &spills);
             if (parts == 2)
@@ -101,7 +102,7 @@ INLINE Tally sweep_with(const Pass *pass, int operation, int tof, int parts)
         }
     }
     put_back(&spills), put_back(&second_spills);
-    return tally_of(score);
+    return tally_of(running);
 }
 
 /* Constant arguments let the compiler make a loop of its own for each common case. */

@@ -78,6 +78,19 @@ static inline Moments moments_of_run(const float *image, const float *weights, p
     return (Moments){plain, weighted, squares};
 }
 
+/* The sums are float64, since float32 cannot hold the squares of every image. */
+static inline void track_run(const float *restrict image, float *restrict before, ptrdiff_t count,
+                             double *sums)
+{
+    double moved = 0, size = 0;
+#pragma omp simd reduction(+ : moved, size)
+    for (ptrdiff_t i = 0; i < count; i++) {
+        double now = image[i], step = now - before[i];
+        moved += step * step, size += now * now, before[i] = image[i];
+    }
+    sums[0] += moved, sums[1] += size;
+}
+
 static inline int all_zero(const float *image, ptrdiff_t count)
 {
     int others = 0;

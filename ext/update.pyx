@@ -25,6 +25,7 @@ cdef extern from "update.h" nogil:
 
     Outcome update_run(Update, float *, const float *, const float *, const float *, Py_ssize_t)
     Moments moments_of_run(const float *, const float *, Py_ssize_t)
+    void track_run(const float *, float *, Py_ssize_t, double *)
     bint all_zero(const float *, Py_ssize_t)
 
 
@@ -51,22 +52,25 @@ def multiply(
     cdef Update how = Update(RULES[rule], beta, denominator_scale, least_ratio)
     if gradient is None:
         gradient = numerator  # never read
-    cdef Py_ssize_t row, at, end
+    cdef Py_ssize_t row, y, at, end, step
     cdef double[:, ::1] sums = np.zeros((rows.shape[0], 3))
     cdef Outcome outcome
     cdef uint64_t mode
     for row in prange(rows.shape[0], nogil=True, num_threads=threads, schedule="guided"):
-        mode = c.flush_denormals()
-        at, end = place(image.shape, rows, row, 1), place(image.shape, rows, row, 2)
-        while at < end:
-            outcome = update_run(
-                how, &image[0, 0, 0] + at, &numerator[0, 0, 0] + at, &denominator[0, 0, 0] + at,
-                &gradient[0, 0, 0] + at, min(RUN, end - at),
-            )
-            sums[row, 0] += outcome.expected
-            sums[row, 1] += outcome.total
-            sums[row, 2] += outcome.refused
-            at = at + RUN
+        mode, y, step = c.flush_denormals(), rows[row, 1], columns_at_once(image.shape, rows, row)
+        while y < rows[row, 2]:
+            at = place(image.shape, rows, row, y, 3)
+            end = place(image.shape, rows, row, y + step, 4)
+            while at < end:
+                outcome = update_run(
+                    how, &image[0, 0, 0] + at, &numerator[0, 0, 0] + at,
+                    &denominator[0, 0, 0] + at, &gradient[0, 0, 0] + at, min(RUN, end - at),
+                )
+                sums[row, 0] += outcome.expected
+                sums[row, 1] += outcome.total
+                sums[row, 2] += outcome.refused
+                at = at + RUN
+            y = y + step
         c.set_float_mode(mode)
     return np.sum(sums, axis=0).tolist()
 
@@ -76,20 +80,41 @@ def moments(
     int threads,
 ):
     """Σ x, Σ w·x and Σ w·x², over a support's rows."""
-    cdef Py_ssize_t row, at, end
+    cdef Py_ssize_t row, y, at, end, step
     cdef double[:, ::1] sums = np.zeros((rows.shape[0], 3))
     cdef Moments part
     cdef uint64_t mode
     for row in prange(rows.shape[0], nogil=True, num_threads=threads, schedule="guided"):
-        mode = c.flush_denormals()
-        at, end = place(image.shape, rows, row, 1), place(image.shape, rows, row, 2)
-        while at < end:
-            part = moments_of_run(&image[0, 0, 0] + at, &weights[0, 0, 0] + at, min(RUN, end - at))
-            sums[row, 0] += part.plain
-            sums[row, 1] += part.weighted
-            sums[row, 2] += part.weighted_squares
-            at = at + RUN
+        mode, y, step = c.flush_denormals(), rows[row, 1], columns_at_once(image.shape, rows, row)
+        while y < rows[row, 2]:
+            at = place(image.shape, rows, row, y, 3)
+            end = place(image.shape, rows, row, y + step, 4)
+            while at < end:
+                part = moments_of_run(
+                    &image[0, 0, 0] + at, &weights[0, 0, 0] + at, min(RUN, end - at)
+                )
+                sums[row, 0] += part.plain
+                sums[row, 1] += part.weighted
+                sums[row, 2] += part.weighted_squares
+                at = at + RUN
+            y = y + step
         c.set_float_mode(mode)
+    return np.sum(sums, axis=0).tolist()
+
+
+def track(
+    const float[:, :, ::1] image, float[:, :, ::1] before, const int64_t[:, :] rows, int threads
+):
+    """Σ (image − before)² and Σ image² over a support's rows, which are then copied to `before`."""
+    cdef Py_ssize_t row, y, at, end, step
+    cdef double[:, ::1] sums = np.zeros((rows.shape[0], 2))
+    for row in prange(rows.shape[0], nogil=True, num_threads=threads, schedule="guided"):
+        y, step = rows[row, 1], columns_at_once(image.shape, rows, row)
+        while y < rows[row, 2]:
+            at = place(image.shape, rows, row, y, 3)
+            end = place(image.shape, rows, row, y + step, 4)
+            track_run(&image[0, 0, 0] + at, &before[0, 0, 0] + at, end - at, &sums[row, 0])
+            y = y + step
     return np.sum(sums, axis=0).tolist()
 
 
@@ -126,8 +151,15 @@ def extents(const float[:, :, ::1] image, const int64_t[:, :] rows, int low, int
     return np.asarray(found)
 
 
-cdef inline Py_ssize_t place(
-    const Py_ssize_t *shape, const int64_t[:, :] rows, Py_ssize_t row, int end
+cdef inline Py_ssize_t columns_at_once(
+    const Py_ssize_t *shape, const int64_t[:, :] rows, Py_ssize_t row
 ) noexcept nogil:
-    """Where in the image a row starts (1) or ends (2)."""
-    return (rows[row, 0] * shape[1] + rows[row, end]) * shape[2]
+    """Whole columns along z lie end to end, and so make one run."""
+    return rows[row, 2] - rows[row, 1] if rows[row, 4] - rows[row, 3] == shape[2] else 1
+
+
+cdef inline Py_ssize_t place(
+    const Py_ssize_t *shape, const int64_t[:, :] rows, Py_ssize_t row, Py_ssize_t y, int end
+) noexcept nogil:
+    """Where in the image a run starts (3) at the column y, or ends (4) before that column."""
+    return (rows[row, 0] * shape[1] + y - (end == 4)) * shape[2] + rows[row, end]

@@ -1,11 +1,8 @@
 """Calibrate a simulated scanner whose efficiencies are known, then image another phantom with it.
 
-    python -m scripts.check_calibration [PICTURE.png]
-
 Both scans have attenuation, scatter, randoms and decay.
 """
 
-import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,9 +10,9 @@ import numpy as np
 
 import distrecon
 from distrecon import CrystalScanner, Grid, Settings
-from distrecon.arguments.arrays import Array
 from distrecon.scanners.layouts import ring_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, Scan, elliptic_cylinder, simulate, sphere
+from scripts import AddOption, Array, Options
 from scripts.markdown import markdown_table
 
 SOURCE = Phantom([elliptic_cylinder((150, 150, 140), (4, -3, 5), 1, WATER_PER_MM)])
@@ -125,7 +122,11 @@ def errors(images: dict[str, Array], name: str, grid: Grid) -> dict[str, float]:
     }
 
 
-def main(picture: str | None = None) -> None:
+def add_options(add: AddOption) -> None:
+    add("picture", nargs="?", help="a PNG to write")
+
+
+def run(options: Options) -> None:
     size, grid = Size(160, 20, 4_000_000), Grid((50, 50, 20), (4, 4, 5.6))
     found, figures = calibrated(size)
     print(markdown_table(["calibration", ""], [[k, f"{v:.2%}"] for k, v in figures.items()]))
@@ -135,15 +136,11 @@ def main(picture: str | None = None) -> None:
     rows = {name: errors(images, name, grid) for name in ("true", "found", "even")}
     cells = [[name, *(f"{value:+.1%}" for value in row.values())] for name, row in rows.items()]
     print(markdown_table(["efficiencies", *rows["true"]], cells))
-    if picture:
+    if options.picture:
         import matplotlib.pyplot as plt
 
         views = [
             np.vstack([values[..., 3:-3].mean(axis=2).T, values[:, 20:30].mean(axis=1).T])
             for values in images.values()
         ]
-        plt.imsave(picture, np.kron(np.hstack(views), np.ones((5, 5))), cmap="gray_r")
-
-
-if __name__ == "__main__":
-    main(*sys.argv[1:])
+        plt.imsave(options.picture, np.kron(np.hstack(views), np.ones((5, 5))), cmap="gray_r")

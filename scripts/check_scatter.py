@@ -1,21 +1,18 @@
 """Compare the simulator's scatter with a scan from another Monte Carlo (goupil).
 
-    python -m scripts.check_scatter ../shared/data/scatter/thorax.h5
-
 The phantom is that scan's thorax, rebuilt from shapes whose sizes were read off its images.
 """
 
 import math
-import sys
 from dataclasses import replace
 from pathlib import Path
 
 import h5py
 import numpy as np
 
+from distrecon import Cylinder
 from distrecon.arguments.arrays import Array, Triple
 from distrecon.events import COORDINATES, SHIFT_MM_PER_PS, Events
-from distrecon.scanners import Cylinder
 from distrecon.simulation import (
     WATER_PER_MM,
     Phantom,
@@ -25,6 +22,7 @@ from distrecon.simulation import (
     simulate,
     sphere,
 )
+from scripts import AddOption, Options
 from scripts.markdown import markdown_table
 
 ENERGIES_KEV = (425, 450, 475, 500, 525, 650)
@@ -103,7 +101,11 @@ def compare(path: Path, events: int) -> dict[str, tuple[float, float]]:
     return {name: (expected[name], found[name]) for name in expected}
 
 
-if __name__ == "__main__":
-    rows = compare(Path(sys.argv[1]), 500_000).items()
+def add_options(add: AddOption) -> None:
+    add("scan", type=Path, help="the thorax.h5 of the sample data")
+
+
+def run(options: Options) -> None:
+    rows = compare(options.scan, 500_000).items()
     cells = [[k, f"{a:.2f}", f"{b:.2f}"] for k, (a, b) in rows]
     print(markdown_table(["%", "goupil", "distrecon"], cells))

@@ -1,9 +1,5 @@
-"""Plot NEMA contrast against noise for filtered OSEM, the factor and map, over noise seeds.
+"""Plot NEMA contrast against noise for filtered OSEM, the factor and map, over noise seeds."""
 
-python -m scripts.contrast_noise docs/images/contrast-noise.png
-"""
-
-import argparse
 from functools import cache, partial
 from itertools import product
 from pathlib import Path
@@ -16,11 +12,11 @@ from scipy.interpolate import PchipInterpolator
 from distrecon import Cylinder, Grid, Image, Settings, reconstruct
 from distrecon.analysis.nema import nema_figures
 from distrecon.analysis.style import ACCENT, INK, SECOND, THIRD, render_png
-from distrecon.arguments.arrays import Array
 from distrecon.io.atomic import replacing
 from distrecon.projection.blur import Blur
 from distrecon.simulation import Scan, simulate
 from distrecon.simulation.nema import nema
+from scripts import AddOption, Array, Options
 from scripts.markdown import markdown_table
 
 # A short scanner spends its events on the planes that NEMA measures.
@@ -54,7 +50,7 @@ def images(scan: Scan, tof: bool, method: str) -> list[Array]:
     if method == "map":
         return [solved(update="map", smoothing_fwhm_mm=mm, iterations=PASSES) for mm in values]
     plain = solved(iterations=OSEMS[method], subsets=SUBSETS)
-    return [Blur(GRID, mm, 1)(plain) for mm in values]
+    return [Blur(GRID, mm, 1).apply(plain) for mm in values]
 
 
 def figures(values: Array) -> list[tuple[float, float]]:
@@ -152,18 +148,15 @@ def draw(curves: Curves, figure: Figure) -> None:
     figure.supylabel("contrast recovery (%)")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("picture", type=Path, help="the PNG to write")
-    parser.add_argument("--events", type=int, default=500_000)
-    parser.add_argument("--seeds", type=int, default=10)
-    arguments = parser.parse_args()
-    curves = stacked([one_seed(arguments.events, seed) for seed in range(arguments.seeds)])
+def add_options(add: AddOption) -> None:
+    add("picture", type=Path, help="the PNG to write")
+    add("--events", type=int, default=500_000)
+    add("--seeds", type=int, default=10)
+
+
+def run(options: Options) -> None:
+    curves = stacked([one_seed(options.events, seed) for seed in range(options.seeds)])
     print("Contrast / background variability (gain in contrast over OSEM as noisy), in %\n")
     print(table(curves))
-    with replacing(arguments.picture) as temporary:
+    with replacing(options.picture) as temporary:
         temporary.write_bytes(render_png(6.5, partial(draw, curves)))
-
-
-if __name__ == "__main__":
-    main()

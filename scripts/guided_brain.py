@@ -1,11 +1,8 @@
 """What a guide gains on a simulated brain, and what it costs where the guide is wrong.
 
-python -m scripts.guided_brain ../shared/data/scatter [--picture OUT.png]
-
 The events are the scan's trues, so that no error of a scatter estimate enters.
 """
 
-import argparse
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,9 +14,9 @@ from matplotlib.figure import Figure
 from distrecon import Cylinder, Events, Image, Progress, Settings, read_events, read_image
 from distrecon import reconstruct as solve
 from distrecon.analysis.style import render_png
-from distrecon.arguments.arrays import Array
 from distrecon.projection.blur import Blur
 from distrecon.simulation import Phantom, simulate, sphere
+from scripts import AddOption, Array, Options
 from scripts.markdown import markdown_table, print_row
 
 SCANNER = Cylinder(400, 260)
@@ -71,7 +68,9 @@ class Brain:
 
         def note(progress: Progress) -> None:
             for mm in range(4, 10) if progress.iteration % 5 == 0 else ():
-                errors[progress.iteration, mm] = self.error(Blur(self.grid, mm, 1)(progress.image))
+                errors[progress.iteration, mm] = self.error(
+                    Blur(self.grid, mm, 1).apply(progress.image)
+                )
 
         self.image(replace(COMMON, iterations=25), on_iteration=note)
         return min(errors, key=errors.__getitem__)
@@ -134,18 +133,15 @@ def draw(images: dict[str, Array], plane: int, figure: Figure) -> None:
         axes.set_axis_off()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="that holds brain.h5 and its images")
-    parser.add_argument("--picture", type=Path, help="a PNG to write")
-    arguments = parser.parse_args()
-    brain = Brain(arguments.folder)
+def add_options(add: AddOption) -> None:
+    add("folder", type=Path, help="that holds brain.h5 and its images")
+    add("--picture", type=Path, help="a PNG to write")
+
+
+def run(options: Options) -> None:
+    brain = Brain(options.folder)
     images = compare(brain)
-    if arguments.picture:
+    if options.picture:
         plane = int(np.abs(brain.grid.centers_mm(2) - LESION_MM[2]).argmin())
-        arguments.picture.write_bytes(render_png(2.6, partial(draw, images, plane)))
+        options.picture.write_bytes(render_png(2.6, partial(draw, images, plane)))
     choose_guidance(brain)
-
-
-if __name__ == "__main__":
-    main()

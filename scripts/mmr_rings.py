@@ -1,6 +1,5 @@
 """Draw and measure the rings in two images of the mMR sample; see docs/accuracy.md."""
 
-import argparse
 from functools import partial
 from pathlib import Path
 
@@ -9,8 +8,8 @@ from matplotlib.figure import Figure
 
 from distrecon import Image, read_image
 from distrecon.analysis.style import render_png
-from distrecon.arguments.arrays import Array
 from distrecon.io.atomic import replacing
+from scripts import AddOption, Array, Options
 
 # The gaps between blocks repeat at this distance from the axis: half a block's width.
 PERIOD_MM = 18.8
@@ -51,20 +50,18 @@ def draw(images: dict[str, Image], figure: Figure) -> None:
     chart.legend()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    for name in ("cylinder", "crystals", "picture"):
-        parser.add_argument(name, type=Path)
-    arguments = parser.parse_args()
+def add_options(add: AddOption) -> None:
+    add("cylinder", type=Path)
+    add("crystals", type=Path)
+    add("picture", type=Path)
+
+
+def run(options: Options) -> None:
     images = {
-        "As a cylinder": read_image(arguments.cylinder),
-        "With gaps and delayeds": read_image(arguments.crystals),
+        "As a cylinder": read_image(options.cylinder),
+        "With gaps and delayeds": read_image(options.crystals),
     }
     for name, image in images.items():
         print(f"{name}: the rings have a contrast of {ring_contrast(image):.1%}")
-    with replacing(arguments.picture) as temporary:
+    with replacing(options.picture) as temporary:
         temporary.write_bytes(render_png(4.2, partial(draw, images)))
-
-
-if __name__ == "__main__":
-    main()

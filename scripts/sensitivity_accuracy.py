@@ -4,23 +4,18 @@ The reference sums the pairs one by one, which takes half a minute for each of t
 and many minutes for the others. See docs/accuracy.md.
 """
 
-import argparse
 import time
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from distrecon import CrystalScanner, Grid, Image, Settings, reconstruct
-from distrecon.arguments.arrays import Array
+from distrecon import CrystalScanner, Grid, Image, Settings, reconstruct, system_model
 from distrecon.io.events.mmr import mmr_scanner
-from distrecon.parallel.cores import choose_threads
-from distrecon.parallel.world import World
-from distrecon.pet.attenuation import Attenuation
-from distrecon.pet.sensitivity import Detection
 from distrecon.scanners.layouts import block_scanner, ring_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, box, elliptic_cylinder, simulate, sphere
 from distrecon.simulation.setups import SETUPS, Setup
+from scripts import AddOption, Array, Options
 from scripts.markdown import markdown_table
 
 BODY = Phantom(
@@ -74,15 +69,15 @@ CASES: dict[str, Callable[[], Setup]] = {
 }
 
 
-def compare(setup: Setup, events: int, threads: int) -> list[str]:
+def compare(setup: Setup, events: int) -> list[str]:
     grid, mu_map = setup.grid, setup.phantom.mu_map(setup.grid)
     scan = simulate(setup.phantom, setup.scanner, events=events, tof_fwhm_ps=400)
-    detection = Detection(setup.scanner, grid, Attenuation(mu_map, threads))
-    settings = Settings(iterations=10, tof_fwhm_ps=400, threads=threads)
+    settings = Settings(iterations=10, tof_fwhm_ps=400)
     sensitivities, images, seconds = [], [], []
-    for way in (detection, replace(detection, max_pairs=np.inf)):
+    for way in (settings, replace(settings, max_pairs=np.inf)):
         started = time.process_time()
-        sensitivities.append(way.sensitivity(World(), threads))
+        model = system_model(scan.prompts[:1000], grid, way, scanner=setup.scanner, mu_map=mu_map)
+        sensitivities.append(model.sensitivity)
         seconds.append(time.process_time() - started)
         given = Image(sensitivities[-1], grid)
         result = reconstruct(scan.prompts, sensitivity=given, settings=settings)
@@ -98,15 +93,11 @@ def _rms(values: Array) -> float:
     return float(np.sqrt(np.mean(np.square(values, dtype=np.float64))))
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cases", nargs="+", choices=CASES, default=["rings", "blocks", "panels"])
-    parser.add_argument("--events", type=int, default=1_000_000)
-    arguments = parser.parse_args()
-    threads = choose_threads(None, World())
-    rows = [[name, *compare(CASES[name](), arguments.events, threads)] for name in arguments.cases]
+def add_options(add: AddOption) -> None:
+    add("--cases", nargs="+", choices=CASES, default=["rings", "blocks", "panels"])
+    add("--events", type=int, default=1_000_000)
+
+
+def run(options: Options) -> None:
+    rows = [[name, *compare(CASES[name](), options.events)] for name in options.cases]
     print(markdown_table(["scanner", "S, RMS", "image, RMS", "CPU s", "pair by pair"], rows))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,12 +1,9 @@
 """The resolution that --smoothing-fwhm gives, for other counts, voxels and timing.
 
-python -m scripts.smoothing [--prior rdp]
-
 Faint waves are added to a cylinder's activity by adding events, so both images share their noise.
 The width is that of the Gaussian which would keep as much of the waves as the image does.
 """
 
-import argparse
 import math
 from dataclasses import replace
 
@@ -16,6 +13,7 @@ from distrecon import Events, Grid, Image, Settings, reconstruct
 from distrecon.events import FWHM_PER_SIGMA
 from distrecon.methods.priors import PRIORS
 from distrecon.methods.smoothing import halved_wave_number
+from scripts import AddOption, Options
 from scripts.markdown import markdown_table, print_row
 
 RADIUS_MM, LENGTH_MM, TOF_FWHM_PS = 80.0, 24.0, 400.0
@@ -55,10 +53,12 @@ def measured(settings: Settings, count: int, voxel_mm: float) -> tuple[float, fl
     return FWHM_PER_SIGMA * math.sqrt(-2 * math.log(kept)) / k, plain.std() / plain.mean()
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--prior", choices=PRIORS, default="rdp")
-    common = Settings(update="map", prior=parser.parse_args().prior, smoothing_fwhm_mm=1)
+def add_options(add: AddOption) -> None:
+    add("--prior", choices=PRIORS, default="rdp")
+
+
+def run(options: Options) -> None:
+    common = Settings(update="map", prior=options.prior, smoothing_fwhm_mm=1)
     print("The width in mm (the voxels' noise)\n")
     print(markdown_table(["asked", "TOF", *(f"{n:,} events, {mm} mm" for n, mm in SCANS)], []))
     for asked in (8, 14):
@@ -66,7 +66,3 @@ def main() -> None:
             settings = replace(common, smoothing_fwhm_mm=asked, tof_fwhm_ps=tof, no_tof=not tof)
             cells = ("{:.1f} ({:.0%})".format(*measured(settings, *scan)) for scan in SCANS)
             print_row(f"{asked} mm", "yes" if tof else "no", *cells)
-
-
-if __name__ == "__main__":
-    main()

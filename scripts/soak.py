@@ -4,10 +4,10 @@ Each attempt resumes the last, in a random mode and on a random number of ranks.
 reaches its end is compared, and the next one starts afresh.
 """
 
-import argparse
 import io
 import os
 import shlex
+import shutil
 import signal
 import sys
 import tempfile
@@ -22,7 +22,8 @@ import numpy as np
 
 from distrecon import read_image
 from distrecon.cli import main as distrecon
-from distrecon.io.checkpoint import read_checkpoint
+from distrecon.io.checkpoint import frames_folder, read_checkpoint
+from scripts import AddOption, Options
 from scripts.processes import Running, watched
 
 # Ways to run one and the same job, so each must resume the others' checkpoints.
@@ -31,10 +32,10 @@ MODES = {
     "threaded": "--threads 2",
     "space": "--threads 1 --partition space",
 }
-RANKS = (2, 2, 2, 2, 3)
+RANKS = (2, 2, 2, 3, 4)  # The frames run side by side, in other groups for each number.
 SCAN = "rod --events 6000 --seed 1"
-JOB = "--shape 10 10 12 --voxel 20 20 12 --frames 0 25 60 --subsets 2 --prior rdp --beta 0.03"
-ITERATIONS = 12
+JOB = "--shape 10 10 12 --voxel 20 20 12 --frames 0 10 25 60 --subsets 2 --prior rdp --beta 0.03"
+ITERATIONS = 8
 MOST_LINES = 18  # of the log before a kill: five or so, and then one for each iteration
 EARLY = 0.1  # of the kills fall before the first line
 TOLERANCE = 1e-4
@@ -88,6 +89,7 @@ class Soak:
                 tally.errors.append(float(error))
                 self.output.unlink()
                 self.checkpoint.unlink()
+                shutil.rmtree(frames_folder(self.checkpoint))
                 saved = 0
         return tally
 
@@ -125,16 +127,21 @@ class Soak:
         return False
 
     def _iterations_saved(self) -> int:
-        return sum(read_checkpoint(self.checkpoint).passes) if self.checkpoint.exists() else 0
+        return (
+            sum(map(len, read_checkpoint(self.checkpoint).histories.values()))
+            if self.checkpoint.exists()
+            else 0
+        )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(prog="python -m scripts.soak", description=__doc__)
-    parser.add_argument("--kills", type=int, default=200)
-    parser.add_argument("--modes", nargs="+", choices=MODES, default=list(MODES))
-    parser.add_argument("--launcher", default="mpirun", help="it must start the ranks on this host")
-    parser.add_argument("--seed", type=int, default=0)
-    options = parser.parse_args()
+def add_options(add: AddOption) -> None:
+    add("--kills", type=int, default=200)
+    add("--modes", nargs="+", choices=MODES, default=list(MODES))
+    add("--launcher", default="mpirun", help="it must start the ranks on this host")
+    add("--seed", type=int, default=0)
+
+
+def run(options: Options) -> None:
     with tempfile.TemporaryDirectory() as folder:
         # Starting Python is most of an attempt, and takes twice as long without its bytecode.
         environment = os.environ | {"PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
@@ -145,7 +152,3 @@ def main() -> None:
     print(f"{options.kills} kills ({moments}), and no hang.")
     worst = max(tally.errors, default=0)
     print(f"{len(tally.errors)} job(s) ended within {worst:.1e} of the uninterrupted image.")
-
-
-if __name__ == "__main__":
-    main()

@@ -1,7 +1,7 @@
 #!/bin/bash
 # Usage: sbatch [--nodes=N ...] slurm/scaling.sbatch [OPTION...]
 # The strong and the weak series, on 1, 2, 4, ... of the job's tasks. For the options, see
-# python -m scripts.scaling --help. It needs the package installed with pip install -e.
+# python -m scripts scaling --help. It needs the package installed with pip install -e.
 #SBATCH --job-name=distrecon-scaling
 #SBATCH --nodes=2
 #SBATCH --ntasks-per-node=1
@@ -34,4 +34,4 @@ folder=$(find_folder) || [[ -n ${DISTRECON_SITE-} ]] || exit 2
 source "${DISTRECON_SITE:-$folder/site.sh}" || exit
 
 export PYTHONPATH=$folder/..${PYTHONPATH:+:$PYTHONPATH}
-python -m scripts.scaling --launcher "${LAUNCHER[*]}" "$@"
+python -m scripts scaling --launcher "${LAUNCHER[*]}" "$@"

@@ -1,20 +1,17 @@
 """The code blocks of the manual's pages, and how each kind of them is run or parsed."""
 
-import argparse
 import glob
 import os
 import re
-import runpy
 import shlex
 import sys
 import tomllib
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from unittest import mock
 
 from distrecon.cli import VERBS, main
 from distrecon.cli.parser import parse
+from scripts.__main__ import parse as parse_study
 from tests.mpi_launch import ROOT, find_mpirun, run
 
 BLOCK = re.compile(
@@ -104,25 +101,6 @@ def parse_command(command):
         project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
         for extras in re.findall(r"\[(.*?)\]", command):
             assert set(extras.split(",")) <= set(project["optional-dependencies"]), command
-    elif script := re.match(r"python (?:-m )?scripts[./]([\w.]+)", command):
-        _parse_script(script[1].removesuffix(".py"), words[3 if words[1] == "-m" else 2 :])
-
-
-class _ParsedError(Exception):
-    """Ends a script as soon as it has accepted its arguments."""
-
-
-def _parse_script(name, arguments):
-    parse_args = argparse.ArgumentParser.parse_args
-
-    def parse_and_stop(parser, *_):
-        parse_args(parser, arguments)
-        raise _ParsedError
-
-    with (
-        mock.patch.object(argparse.ArgumentParser, "parse_args", parse_and_stop),
-        suppress(_ParsedError),
-    ):
-        path = ROOT / "scripts" / name.replace(".", "/")
-        file = path / "__main__.py" if path.is_dir() else path.with_suffix(".py")
-        runpy.run_path(str(file), run_name="__main__")
+    elif words[0] == "python" and "scripts" in command:
+        assert words[1:3] == ["-m", "scripts"], command
+        parse_study(words[3:])

@@ -71,6 +71,11 @@ SIGNATURES = {
     "reconstruct": "data, grid=None, settings=None, *, scanner=None, sensitivity=None, "
     "mu_map=None, delayeds=None, initial=None, gradient=None, on_iteration=None, comm=None, "
     "sharded=False, guide=None, motion=None",
+    "system_model": "data, grid=None, settings=None, *, scanner=None, sensitivity=None, "
+    "mu_map=None, delayeds=None, initial=None, gradient=None, on_iteration=None, comm=None, "
+    "sharded=False, guide=None, motion=None, frame=None",
+    "SystemModel.back": "self, values",
+    "SystemModel.forward": "self, image",
     "write_dicom": "path, result, *, ct=None, dose_mbq=None, uptake_s=None, weight_kg=None, "
     "scan_start=None",
     "write_image": "path, image",
@@ -92,7 +97,12 @@ def image_of(events, settings=SETTINGS, **arguments):
 
 def test_the_public_names():
     names = {name for name in SIGNATURES if "." not in name}
-    assert set(distrecon.__all__) == names | {"InputError", "ScanFile", "__version__"}
+    assert set(distrecon.__all__) == names | {
+        "InputError",
+        "ScanFile",
+        "SystemModel",
+        "__version__",
+    }
 
 
 @pytest.mark.parametrize("name", SIGNATURES)

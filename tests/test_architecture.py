@@ -51,7 +51,7 @@ def test_imports_run_one_way_through_the_layers():
 
 def test_the_tools_never_use_the_projector():
     uses = graph()
-    assert not (uses["simulation"] | uses["analysis"]) & {"projection", "projector"}
+    assert not (uses["simulation"] | uses["analysis"]) & {"projection"}
 
 
 def test_the_simulator_shares_no_kernel_and_no_scatter_with_the_reconstruction():
@@ -83,4 +83,4 @@ def test_starting_loads_no_heavy_library():
 def test_every_format_version_has_frozen_files():
     for version in range(1, FORMAT_VERSION + 1):
         kept = {path.stem for path in (ROOT / "tests" / "data" / f"v{version}").iterdir()}
-        assert kept >= {"events", "image", "result", "sinogram"}
+        assert kept >= {"events", "image", "result", "sinogram", "scanner", "sensitivity"}

@@ -41,7 +41,7 @@ def test_the_snippets_run_without_a_warning(page, tmp_path, monkeypatch, caplog,
         ("```toml\n# unused.toml\n```", AssertionError),
         ("<!-- not run: slow -->\n```sh\ndistrecon doctor --absent\n```", InputError),
         ("<!-- not run: slow -->\n```sh\npip install '.[absent]'\n```", AssertionError),
-        ("<!-- not run: slow -->\n```sh\npython -m scripts.paper --absent\n```", SystemExit),
+        ("<!-- not run: slow -->\n```sh\npython -m scripts paper --absent\n```", SystemExit),
     ],
 )
 def test_a_faulty_snippet_is_found(text, fault, tmp_path, monkeypatch):

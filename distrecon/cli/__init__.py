@@ -75,7 +75,7 @@ def _run(verb: str, options: Any, arguments: list[str], world: World) -> int:
     run = module_of(verb).run
     if "world" in inspect.signature(run).parameters:
         return run(options, world) or DONE
-    if world.gather(arguments).index(arguments) == world.rank:
+    if world.allgather(arguments).index(arguments) == world.rank:
         run(options)
     return DONE
 

@@ -5,13 +5,19 @@ import math
 import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 
 from distrecon.errors import InputError, OutputError, warn
 from distrecon.io.atomic import check_writable
-from distrecon.io.checkpoint import read_checkpoint, write_checkpoint
+from distrecon.io.checkpoint import (
+    begin_frames,
+    frames_folder,
+    read_checkpoint,
+    write_checkpoint,
+    write_frame,
+)
 from distrecon.job.checkpoint import Checkpoint
+from distrecon.job.frame import FrameRun
 from distrecon.job.reconstruction import Reconstruction
 from distrecon.parallel.signals import StoppedError, StopRequest
 from distrecon.parallel.world import World
@@ -30,7 +36,6 @@ class Checkpointer:
         self.path, self.every_s, self.world = path, every_s, world
         self.request = StopRequest()
         self.saved_at = time.monotonic()
-        self.unsaved: Reconstruction | None = None
         self.stopped = False
 
     @contextmanager
@@ -40,19 +45,18 @@ class Checkpointer:
             try:
                 yield
             except StoppedError:
-                if self.unsaved:
-                    self._save(self.unsaved)
-                self.world.wait()
                 log.info(self._advice())
                 self.stopped = True
 
-    def preparing(self) -> AbstractContextManager[None]:
+    def preparing(self, ranks: World) -> AbstractContextManager[None]:
         """A block of work that no checkpoint would keep, so a signal ends it at once."""
-        return self._interruptible() if self.path else nullcontext()
+        return self._interruptible(ranks) if self.path else nullcontext()
 
-    def check(self, resume: bool) -> None:
+    def check(self, resume: bool, is_dynamic: bool) -> None:
         assert self.path
         check_writable(self.path)
+        if is_dynamic:
+            check_writable(frames_folder(self.path), as_folder=True)
         if self.path.exists() and not resume:
             raise InputError(
                 f"{self.path} exists, and starting afresh would lose it: add --resume, "
@@ -60,55 +64,61 @@ class Checkpointer:
             )
 
     def load(self) -> Checkpoint | None:
-        """On the root, the checkpoint if it is there."""
-        if not (self.world.is_root and self.path and self.path.exists()):
-            return None
-        return read_checkpoint(self.path)
+        return read_checkpoint(self.path) if self.path and self.path.exists() else None
 
-    def after_iteration(self, job: Reconstruction, last: bool) -> None:
-        """Save if it is time, and stop if any rank has had a signal."""
+    def begin(self, job: Reconstruction) -> None:
+        """Save the S of a dynamic scan, whose frames are then saved one by one."""
+        if self.path and len(job.plan.problem.frames) > 1 and not job.checkpoint:
+            with job.plan.watch("checkpoint"):
+                if (whole := job.sensitivity_on(self.world).gather()) is not None:
+                    with _trying():
+                        begin_frames(self.path, job.identity(None), whole)
+
+    def after_iteration(self, job: Reconstruction, run: FrameRun, is_last: bool) -> None:
+        """Save if it is time or the frame is finished, and stop if any rank has had a signal."""
         if not self.path:
             return
-        self.unsaved = job
-        due = self.world.is_root and time.monotonic() - self.saved_at >= self.every_s
-        stop, save = self.world.sum(int(self.request.made), int(due))
-        if stop or save or last:
-            job.collect()
-        if stop and not last:
+        due = job.group.is_root and time.monotonic() - self.saved_at >= self.every_s
+        stop, save = job.group.sum(self.request.made, due)
+        stops = stop and not (is_last and not run.later)
+        if stop or save or is_last:
+            with job.plan.watch("checkpoint"), nullcontext() if stops else _trying():
+                self._save(self.path, job, run)
+            self.saved_at = time.monotonic()
+        if stops:
+            job.group.check_errors()
             raise StoppedError
-        if (save or last) and self.world.on_root(lambda: self._try_to_save(job)):
-            self.unsaved = None
 
     @contextmanager
-    def _interruptible(self) -> Iterator[None]:
+    def _interruptible(self, ranks: World) -> Iterator[None]:
         def give_up(_: BaseException) -> None:
             print(self._advice(), flush=True)
             time.sleep(0.2)  # for the launcher to pass the message on
             self.world.abort(STOPPED)
 
-        later = 1 + self.world.rank / self.world.size / 2  # so that they do not all speak
-        patience_s = math.inf if self.unsaved else PATIENCE_S * later
-        with self.world.together(patience_s, give_up, StoppedError), self.request.interrupting():
+        # Other groups may have iterations to save. The ranks must not all speak at once.
+        later = 1 + self.world.rank / self.world.size / 2
+        patience_s = PATIENCE_S * later if ranks is self.world else math.inf
+        with ranks.together(patience_s, give_up, StoppedError), self.request.interrupting():
             yield
 
-    def _try_to_save(self, job: Reconstruction) -> bool:
-        """The image is worth more than the checkpoint."""
-        try:
-            self._save(job)
-        except OutputError as error:
-            warn(f"{error} The job goes on without this checkpoint.")
-            return False
-        finally:
-            self.saved_at = time.monotonic()
-        return True
-
-    def _save(self, job: Reconstruction) -> None:
-        if self.path and job.checkpoint:
-            state = job.checkpoint
-            begun = sum(map(bool, state.passes))  # a signal may have cut the next one's set-up
-            state = replace(state, frames=state.frames[:begun], scatter=state.scatter[:begun])
-            with job.plan.watch("checkpoint"):
-                write_checkpoint(self.path, state)
+    def _save(self, path: Path, job: Reconstruction, run: FrameRun) -> None:
+        identity, frame = job.identity(run.counts), run.saved()
+        if len(job.plan.problem.frames) == 1:
+            sensitivity = job.sensitivity_on(self.world).gather()
+            if frame:
+                write_checkpoint(path, identity, sensitivity, {0: frame})
+        elif frame:
+            write_frame(path, identity, run.index, frame)
 
     def _advice(self) -> str:
         return f"Stopped by a signal. To go on from {self.path}, add --resume."
+
+
+@contextmanager
+def _trying() -> Iterator[None]:
+    """The image is worth more than the checkpoint."""
+    try:
+        yield
+    except OutputError as error:
+        warn(f"{error} The job goes on without this checkpoint.")

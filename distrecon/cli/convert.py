@@ -15,14 +15,13 @@ from distrecon.io.opening import open_source
 from distrecon.io.options import ReadOptions
 from distrecon.io.outputs import Outputs
 from distrecon.io.sinograms import write_sinogram
-from distrecon.job.checks.ends import doubts_about_size
-from distrecon.parallel.turn import Turn
+from distrecon.job.checks.ends import check_size
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.source import SinogramSource
-from distrecon.pet.geometry import check_fit, end_points
+from distrecon.pet.detector.crystals import detector_of
 from distrecon.pet.source import EventSource
-from distrecon.pet.stream import spread_events
-from distrecon.pet.survey import Survey, take_survey
+from distrecon.pet.survey import Survey, end_points, spread_events, take_survey
 from distrecon.scanners import Scanner
 from distrecon.scanners.fit import fit_cylinder
 from distrecon.settings import Settings
@@ -69,9 +68,10 @@ def _convert_events(
         scanner = fit_cylinder(end_points(spread_events(source, World())))
         print(f"Fitted to the end points: {scanner}")
     elif scanner:
-        check_fit(scanner, survey.points, source.name)
-        for doubt in doubts_about_size(survey, scanner):
-            warn(doubt)
+        detector = detector_of(scanner)
+        detector.check_fit(survey.points, source.name)
+        for finding in check_size(survey, detector):
+            warn(finding)
     acquisition = replace(
         stated,
         scanner=scanner or stated.scanner,
@@ -85,6 +85,6 @@ def _convert_events(
     without: dict[str, Any] = dict.fromkeys(stale)
     prompts, delayeds = (
         (replace(block, **without) for block in blocks)
-        for blocks in (source.prompts(Turn()), source.delayeds(Turn()))
+        for blocks in (source.prompts(BlockCyclic()), source.delayeds(BlockCyclic()))
     )
     write_events(options.output, acquisition, prompts, delayeds)

@@ -15,7 +15,7 @@ from distrecon.parallel.cores import bindings, choose_threads, host_bytes
 from distrecon.parallel.launch import find_launch, mpi_library
 from distrecon.parallel.world import World
 from distrecon.projection.budget import format_bytes
-from distrecon.projection.engine import instruction_set
+from distrecon.projection.tracer import instruction_set
 from distrecon.version import __version__
 
 log = logging.getLogger(__name__)
@@ -36,8 +36,8 @@ def run(options: Options, world: World) -> None:
     log.info(f"MPI library: {mpi_library() or 'none found, so only one process can run'}")
     log.info(f"Launcher: {launch.launcher if launch else 'none'}, {world.size} rank(s)")
     places = bindings(world)
-    kernels = world.gather((choose_threads(options.threads, world), instruction_set()))
-    limits = world.gather((host_bytes(), allowed_cores()))
+    kernels = world.allgather((choose_threads(options.threads, world), instruction_set()))
+    limits = world.allgather((host_bytes(), allowed_cores()))
     for host in dict.fromkeys(place.host for place in places):
         ranks = [rank for rank, place in enumerate(places) if place.host == host]
         memory, quota = limits[ranks[0]]
@@ -49,7 +49,7 @@ def run(options: Options, world: World) -> None:
             pinned = places[rank].pinned
             first = f", the first pinned to {_ranges(pinned)}" if pinned else ""
             log.info(f"  rank {rank}: cores {cores}, {threads} thread(s){first}, {simd}")
-    if any(world.gather(UNPINNED)):
+    if any(world.allgather(UNPINNED)):
         log.info("Ranks share cores, so OMP_PROC_BIND is switched off for them")
     log.info(f"Allreduce: {_try_allreduce(world) if world.size > 1 else 'one rank needs none'}")
 
@@ -58,7 +58,7 @@ def _try_allreduce(world: World) -> str:
     seconds = []
     for _ in range(3):
         values = np.full(TRIAL_FLOATS, world.rank % 7, np.float32)
-        world.wait()
+        world.check_errors()
         start = time.perf_counter()
         world.allreduce(values)
         seconds.append(time.perf_counter() - start)

@@ -13,17 +13,17 @@ from distrecon.errors import InputError, printable, recording, warn
 from distrecon.io.images import is_image, read_result
 from distrecon.io.opening import open_source
 from distrecon.io.options import ReadOptions
-from distrecon.job.checks.times import doubts_about_times
+from distrecon.job.checks.times import check_times
 from distrecon.job.list_mode import list_mode_problem
 from distrecon.job.request import GridOptions, Request
 from distrecon.job.sinogram import sinogram_problem
-from distrecon.parallel.stopwatch import Stopwatch
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.source import SinogramSource
-from distrecon.pet.geometry import default_grid, enclosing_cylinder, end_points
+from distrecon.pet.detector.crystals import detector_of
+from distrecon.pet.detector.cylinder import CylinderDetector
 from distrecon.pet.source import EventSource
-from distrecon.pet.stream import spread_events
+from distrecon.pet.survey import end_points, spread_events
 from distrecon.pet.tof import Tof
 from distrecon.result import Result
 from distrecon.scanners import Scanner
@@ -77,7 +77,7 @@ def _event_rows(source: EventSource, scanner: Scanner | None) -> Rows:
     stated, sample = source.acquisition, spread_events(source, World())
     ranges = {name: _Range() for name in sample.columns()}
     prompts = not_finite = 0
-    for block in filter(None, source.prompts(Turn())):
+    for block in filter(None, source.prompts(BlockCyclic())):
         prompts += len(block)
         not_finite += int(np.count_nonzero(~block.are_finite()))
         for name, column in block.columns().items():
@@ -87,7 +87,7 @@ def _event_rows(source: EventSource, scanner: Scanner | None) -> Rows:
         "prompts",
         f"{prompts:,}" + (f", of which {not_finite:,} not finite" if not_finite else ""),
     )
-    yield "delayeds", f"{sum(len(block) for block in source.delayeds(Turn())):,}"
+    yield "delayeds", f"{sum(len(block) for block in source.delayeds(BlockCyclic())):,}"
     yield "duration", stated.duration_s and f"{stated.duration_s:g} s"
     yield "isotope", stated.isotope
     yield "bed position", stated.bed_mm and f"{stated.bed_mm:g} mm"
@@ -106,18 +106,18 @@ def _event_rows(source: EventSource, scanner: Scanner | None) -> Rows:
         width = "not stated: pass --tof-fwhm" if unstated else "per event"
         yield "TOF FWHM", f"{stated.tof_fwhm_ps:g} ps" if stated.tof_fwhm_ps else width
     known = scanner or stated.scanner or fitted
-    grid = default_grid(known or enclosing_cylinder(points), points)
+    grid = (detector_of(known) if known else CylinderDetector.around(points)).default_grid(points)
     request = Request(
-        Settings(no_tof=unstated, randoms="none"),
+        Settings(no_tof=unstated, randoms="none", threads=1),
         GridOptions(grid.shape, grid.voxel_mm, grid.center_mm),
         scanner=known,
         sensitivity=None if known else "uniform",
     )
 
     def check() -> None:
-        survey = list_mode_problem(source, request, World(), 1, Stopwatch()).survey
-        for doubt in doubts_about_times(survey, Tof(None), None) if unstated else ():
-            warn(doubt)
+        survey = list_mode_problem(source, request, World()).scan.survey
+        for finding in check_times(survey, Tof(None), None) if unstated else ():
+            warn(finding)
 
     yield from _findings(check)
 
@@ -150,7 +150,7 @@ def _sinogram_rows(source: SinogramSource) -> Rows:
     yield "angles_deg", angles
     yield "axis bin", f"{block.center_bin:.2f}"
     yield "values", f"{values}" + ("" if block.blank is None else ", transmitted, with a blank")
-    yield from _findings(lambda: sinogram_problem(source, Request(Settings()), World(), 1))
+    yield from _findings(lambda: sinogram_problem(source, Request(Settings(threads=1)), World()))
 
 
 def _image_rows(result: Result) -> Rows:

@@ -13,8 +13,8 @@ from distrecon.io.motion import read_motion
 from distrecon.io.mu_map import MU_UNITS, read_mu_map
 from distrecon.io.options import ReadOptions
 from distrecon.io.text.structure import json_value
+from distrecon.job.provenance import fingerprint, provenance_of
 from distrecon.job.request import GridOptions, Request
-from distrecon.job.stored import fingerprint, made_for
 from distrecon.parallel.world import World
 from distrecon.scanners import Scanner
 from distrecon.scanners.patient import turned
@@ -79,7 +79,7 @@ def traced_mu_map(path: Path, units: str | None, ct: CtOptions) -> Image:
 
 def mu_map_of(sensitivity: Image) -> Image | None:
     """The map that a stored S was made with, if it is still there. Randoms need it too."""
-    stored = made_for(sensitivity)
+    stored = provenance_of(sensitivity)
     if not (stored and stored.mu_file and os.path.exists(stored.mu_file)):  # noqa: PTH110
         return None
     try:

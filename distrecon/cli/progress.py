@@ -53,7 +53,8 @@ class ProgressDisplay:
         self.on_terminal = _on_terminal(speaks)
         self.bar: Any = None
 
-    def show(self, progress: Progress) -> None:
+    def show(self, progress: Progress, later: int = 0) -> None:
+        """So many `later` frames are still to come."""
         frame = f"frame {progress.frame + 1}/{self.frames}, " if self.frames > 1 else ""
         rate = f"{progress.events_used / progress.seconds / 1e6:.3g} M lines/s"
         change = f", change {100 * progress.change:.2g} %" if progress.change >= 0 else ""
@@ -62,7 +63,7 @@ class ProgressDisplay:
             if progress.is_last:
                 self.close()
             return
-        left = (self.frames - progress.frame) * self.iterations - progress.iteration
+        left = (later + 1) * self.iterations - progress.iteration
         objective = f", objective {progress.objective:.8g}"
         if progress.objective == progress.log_likelihood:
             objective = ""

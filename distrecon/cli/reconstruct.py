@@ -1,12 +1,15 @@
 """Reconstruct an image from list-mode events or a sinogram."""
 
 import logging
-from contextlib import closing
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 from dataclasses import MISSING, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from distrecon.arguments.option import given_flags, option, refuse_unused
 from distrecon.cli.checkpointer import STOPPED, Checkpointer
+from distrecon.cli.console import logging_to_console
 from distrecon.cli.inputs import INPUT_HELP, RequestOptions, mu_map_of
 from distrecon.cli.progress import ProgressDisplay
 from distrecon.cli.snapshots import Snapshots
@@ -14,19 +17,21 @@ from distrecon.errors import InputError, require_positive
 from distrecon.grid import Image
 from distrecon.io.blame import blaming
 from distrecon.io.hdf5 import hdf5_holds
-from distrecon.io.images import is_series, read_image, read_sensitivity, write_result
+from distrecon.io.images import is_series, read_image, read_sensitivity
 from distrecon.io.images.dicom.exam import Exam
-from distrecon.io.images.dicom.pet_series import check_storable, write_series
+from distrecon.io.images.dicom.pet_series import check_storable
 from distrecon.io.ledger import files_read, identity
 from distrecon.io.opening import open_source
 from distrecon.io.outputs import Outputs
+from distrecon.io.writing import are_shared, writing
+from distrecon.job.partition import advice_on_ranks
 from distrecon.job.plan import Plan, make_plan
 from distrecon.job.reconstruction import Reconstruction
 from distrecon.job.request import Request
-from distrecon.job.space import advice_on_ranks
+from distrecon.parallel.distributed import DistributedImage
 from distrecon.parallel.world import World
 from distrecon.projection.budget import format_bytes
-from distrecon.result import Progress
+from distrecon.result import Result
 from distrecon.scanners import Scanner
 
 log = logging.getLogger(__name__)
@@ -77,15 +82,14 @@ class Options(RequestOptions):
 def run(options: Options, world: World) -> int | None:
     checkpointer = Checkpointer(options.checkpoint, options.checkpoint_every, world)
     with checkpointer.watching():
-        with checkpointer.preparing():
+        with checkpointer.preparing(world):
             job = _job(options, world, checkpointer)
         if options.dry_run:
-            for line in advice_on_ranks(job.plan.problem):
+            for line in advice_on_ranks(job.plan.problem, world.size):
                 log.info(line)
             _describe_memory(job.plan)
         else:
-            _iterate(job, options, checkpointer)
-            _write(job, options)
+            _reconstruct(job, options, checkpointer)
             log.info(f"Wrote {', '.join(map(str, options.output))}")
     return STOPPED if checkpointer.stopped else None
 
@@ -96,33 +100,68 @@ def _job(options: Options, world: World, checkpointer: Checkpointer) -> Reconstr
         source, scanner = open_source(options.inputs, options.reading)
         request = _request(options, scanner, world)
     if options.checkpoint:
-        world.on_root(lambda: checkpointer.check(options.resume))
-    plan = make_plan(source, request, world)
+        world.on_root(
+            lambda: checkpointer.check(options.resume, len(options.settings.frames_s) > 2)
+        )
+    plan = make_plan(source, replace(request, fingerprint=options.checkpoint is not None), world)
     _describe(plan)
-    job = Reconstruction(plan, checkpointer.load() if options.resume else None)
+    job = Reconstruction(plan, world.on_root(checkpointer.load) if options.resume else None)
+    job.outline = replace(job.outline, inputs=tuple(map(str, options.inputs)))
     _check_series(job, options)
     if job.checkpoint:
-        done = sum(job.checkpoint.passes)
+        done = sum(map(len, job.checkpoint.histories.values()))
         log.info(f"Resuming from {options.checkpoint}, after {done} iteration(s)")
     return job
 
 
 def _check_series(job: Reconstruction, options: Options) -> None:
-    request, problem = job.plan.request, job.plan.problem
+    request, problem = job.plan.problem.request, job.plan.problem
     if series := next(filter(is_series, options.output), None):
         check_storable(series, problem.units, problem.grid.shape[2] * len(problem.frames))
         options.exam.check(job.settings.get("isotope"), request.patient_axes, request.mu_map)
 
 
-def _iterate(job: Reconstruction, options: Options, checkpointer: Checkpointer) -> None:
-    frames, iterations = len(job.plan.problem.frames), options.settings.iterations
-    with closing(ProgressDisplay(frames, iterations, job.plan.world.is_root)) as display:
-        for progress in job.run(options.checkpoint is not None, checkpointer.preparing):
-            display.show(progress)
-            if progress.iteration in options.snapshots.iterations:
-                _write(job, options, progress)
-            last = progress.is_last and progress.frame + 1 == frames
-            checkpointer.after_iteration(job, last)
+def _reconstruct(job: Reconstruction, options: Options, checkpointer: Checkpointer) -> None:
+    """A dynamic scan's outputs take each frame as it is finished. Others are written at the end."""
+    plan, world, frames = job.plan, job.plan.world, len(job.plan.problem.frames)
+    with checkpointer.preparing(world):
+        shared = are_shared([*options.output, *filter(None, [options.checkpoint])], world)
+        job.make_sensitivity()
+    checkpointer.begin(job)
+    files = partial(writing, shared=shared, exam=options.exam, ct=plan.problem.request.mu_map)
+
+    def write(paths: Sequence[Path], result: Result, image: DistributedImage) -> None:
+        for path in paths:
+            with plan.watch("write"), files([path], result, image.world) as writer:
+                writer.put(0, image)
+                writer.finish(result, job.sensitivity_on(image.world))
+
+    with files(options.output if frames > 1 else (), job.outline, world) as dynamic:
+        with job.running(shared, checkpointer.preparing) as runs, _speaking(job) as display:
+            for run in runs:
+                for progress in run.iterate():
+                    display.show(progress, run.later)
+                    if progress.iteration in options.snapshots.iterations:
+                        paths = options.snapshots.paths(run.index, progress.iteration)
+                        write(paths, job.result_so_far(run), run.image())
+                    checkpointer.after_iteration(job, run, progress.is_last)
+                with plan.watch("write"):
+                    dynamic.put(run.index, image := run.image())
+                if frames > 1:
+                    del image
+        result = job.result()
+        dynamic.finish(result, job.sensitivity_on(world))
+    if frames == 1:
+        write(options.output, result, image)
+
+
+@contextmanager
+def _speaking(job: Reconstruction) -> Iterator[ProgressDisplay]:
+    """The root of each group tells of its frames. Only the first may draw a bar."""
+    frames, iterations = job.plan.problem.frames, job.plan.problem.request.settings.iterations
+    display = ProgressDisplay(len(frames), iterations, job.plan.world.is_root)
+    with logging_to_console(job.group.is_root), closing(display):
+        yield display
 
 
 def _outputs(options: Options) -> Outputs:
@@ -159,19 +198,19 @@ def _initial(path: Path, options: Options) -> Image:
 
 
 def _describe(plan: Plan) -> None:
-    problem, settings, engine = plan.problem, plan.request.settings, plan.engine
+    problem, settings, tracer = plan.problem, plan.problem.request.settings, plan.tracer
     width = settings.smoothing_fwhm_mm
     weight = f"smoothing by {width:g} mm" if width else f"β = {settings.beta}"
-    prior = plan.request.prior if width or settings.beta else None
+    prior = problem.request.prior if width or settings.beta else None
     prior = f"{prior} prior ({settings.update}, {weight})" if prior else "no prior"
-    log.info(f"Input: {plan.name}: {problem}")
+    log.info(f"Input: {problem.name}: {problem}")
     log.info(f"Image: {problem.grid}, in {problem.units}")
     log.info(
         f"Method: {problem.noise_model.name} noise, {prior}, "
         f"{settings.iterations} iteration(s) of {settings.subsets} subset(s)"
     )
     log.info(
-        f"Running {plan.world.size} rank(s) × {engine.threads} thread(s), {engine.instruction_set}"
+        f"Running {plan.world.size} rank(s) × {tracer.threads} thread(s), {tracer.instruction_set}"
     )
 
 
@@ -187,18 +226,3 @@ def _describe_memory(plan: Plan) -> None:
     if plan.scatter_bytes:
         log.info(f"While it estimates scatter: up to {format_bytes(plan.scatter_bytes)}")
     log.info("The job passed its checks; nothing was written.")
-
-
-def _write(job: Reconstruction, options: Options, snapshot: Progress | None = None) -> None:
-    """The outputs; or for a snapshot, files named after them."""
-    job.collect()
-    if job.plan.world.is_root:
-        result = job.result(snapshot.frame if snapshot else None)
-        result = replace(result, inputs=tuple(map(str, options.inputs)))
-        named = snapshot and options.snapshots.paths(snapshot.frame, snapshot.iteration)
-        for path in named or options.output:
-            if is_series(path):
-                write_series(path, result, options.exam, job.plan.request.mu_map)
-            else:
-                write_result(path, result)
-    job.plan.world.wait()

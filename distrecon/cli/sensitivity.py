@@ -1,28 +1,30 @@
 """Compute a scanner's sensitivity, to look at or to reuse."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+
+import numpy as np
 
 from distrecon.arguments.option import given_flags, only, option, refuse_unused
 from distrecon.cli.inputs import RequestOptions
 from distrecon.errors import InputError, warn
 from distrecon.grid import Image
 from distrecon.io.events import axes_of
-from distrecon.io.images import write_image
 from distrecon.io.opening import open_source
 from distrecon.io.options import EVENT_OPTIONS, ReadOptions
 from distrecon.io.outputs import Outputs
 from distrecon.io.scanners import read_scanner
-from distrecon.job.checks.ends import doubts_about_ends
-from distrecon.job.conditions import choose_conditions, follows_the_events
-from distrecon.parallel.cores import choose_threads, neighbours
+from distrecon.io.writing import are_shared, writing
+from distrecon.job.checks.ends import check_ends
+from distrecon.job.scan import set_up
+from distrecon.job.sensitivity import models_of, summed_sensitivity
+from distrecon.parallel.cores import neighbours
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.source import SinogramSource
 from distrecon.pet.source import Acquisition, EventSource
-from distrecon.pet.survey import Survey, take_survey
 from distrecon.projection.budget import check_host_memory
-from distrecon.result import SENSITIVITY_UNITS
+from distrecon.result import SENSITIVITY_UNITS, Result
 from distrecon.scanners import Scanner
 from distrecon.scanners.origin import origin_record
 from distrecon.settings import Settings
@@ -49,27 +51,23 @@ def run(options: Options, world: World) -> None:
     with Outputs(images=options.output).guarding(*options.inputs, *options.files_read, world=world):
         source, scanner = _open(options)
         request = options.request(scanner, world)
-    settings = options.settings
-    threads = choose_threads(settings.threads, world)
-    survey = Survey("A scanner file", Acquisition("none"))
-    if source:
-        source = source.shared(world, threads, None)
-        survey = take_survey(source, world, follows_the_events(request, source.acquisition))
-    request = request.aligned(axes_of(survey.acquisition, options.reading, scanner))
-    conditions = choose_conditions(request, survey, threads)
-    for doubt in doubts_about_ends(survey, conditions.scanner) if source else ():
-        warn(doubt)
-    grid = conditions.grid
-    detection = conditions.detection(settings.psf_fwhm_mm, settings.max_pairs)
-    check_host_memory(detection.peak_bytes(threads), len(neighbours(world)))
-    log.info(f"Computing the sensitivity of {conditions.scanner}, on {grid}")
-    assert conditions.made_for
-    units, provenance = SENSITIVITY_UNITS[conditions.units], conditions.made_for.as_provenance()
-    values = detection.sensitivity(world, threads)
-    provenance |= origin_record(request.mu_map)
-    image = Image(values, grid, units, provenance, request.patient_axes)
-    for path in options.output if world.is_root else ():
-        write_image(path, image)
+    axes = "" if source else axes_of(Acquisition("none"), options.reading, scanner)
+    settings = replace(options.settings, no_tof=True)
+    scan = set_up(source, replace(request, settings=settings, patient_axes=axes), world)
+    detector, grid, request = scan.whole.detector, scan.grid, scan.request
+    for finding in check_ends(scan.survey, detector) if source else ():
+        warn(finding)
+    models = models_of(scan.segments, grid, settings)
+    check_host_memory(models[0].peak_bytes(world.size), len(neighbours(world)))
+    assert detector and scan.provenance
+    log.info(f"Computing the sensitivity of {detector.scanner}, on {grid}")
+    values, shared = summed_sensitivity(models, world), are_shared(options.output, world)
+    provenance = scan.provenance.as_provenance() | origin_record(request.mu_map)
+    nothing, units = np.broadcast_to(np.float32(0), grid.shape), SENSITIVITY_UNITS[scan.units]
+    outline = Image(nothing, grid, units, provenance, request.patient_axes)
+    for path in options.output:
+        with writing([path], Result(outline, None, np.empty(0), np.empty(0)), world, shared) as out:
+            out.put(0, values)
         log.info(f"Wrote {path}")
 
 

@@ -74,17 +74,20 @@ def replacing_folder(path: Path) -> Iterator[Path]:
 
 
 @contextmanager
-def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
-    """Where `path` leads, and a name beside that which is gone again after the block."""
-    target = path.resolve()
-    host = f"{PARTIAL}{zlib.crc32(os.fsencode(socket.gethostname())):08x}"
-    ending = f".{path.name[-KEPT_CHARACTERS:]}"
-    temporary = target.with_name(f"{host}{secrets.token_hex(4)}{ending}")
+def parts_beside(path: Path) -> Iterator[Path]:
+    """A folder for the parts of a file, which is gone again after the block."""
+    with _beside(path) as (_, temporary):
+        temporary.mkdir()
+        with _opened(temporary) as held:
+            _lock(held)
+            yield temporary
+
+
+@contextmanager
+def explaining(path: Path) -> Iterator[None]:
+    """A block whose faults are those of writing this file."""
     try:
-        _remove_abandoned(target.parent, host, ending)
-        yield target, temporary
-        with suppress(OSError):  # some network file systems cannot sync a folder
-            _sync(target.parent)
+        yield
     except OutputError:
         raise
     except OSError as error:
@@ -93,6 +96,21 @@ def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
             f"Could not write {path}: {cause}. Any earlier file of that name is intact; "
             "free some space or choose another folder."
         ) from error
+
+
+@contextmanager
+def _beside(path: Path) -> Iterator[tuple[Path, Path]]:
+    """Where `path` leads, and a name beside that which is gone again after the block."""
+    target = path.resolve()
+    host = f"{PARTIAL}{zlib.crc32(os.fsencode(socket.gethostname())):08x}"
+    ending = f".{path.name[-KEPT_CHARACTERS:]}"
+    temporary = target.with_name(f"{host}{secrets.token_hex(4)}{ending}")
+    try:
+        with explaining(path):
+            _remove_abandoned(target.parent, host, ending)
+            yield target, temporary
+        with suppress(OSError):  # some network file systems cannot sync a folder
+            _sync(target.parent)
     finally:
         with suppress(OSError):  # it is gone, or the first fault is the one to tell
             _remove(temporary)

@@ -12,7 +12,7 @@ from distrecon.arguments.arrays import Triple
 from distrecon.arguments.option import named_in_python, option
 from distrecon.errors import InputError, require_type, warn
 from distrecon.grid import Grid, Image
-from distrecon.pet.scatter.medium import resampled
+from distrecon.projection.resampling import resampled
 from distrecon.scanners.origin import ORIGIN, shifted
 from distrecon.scanners.patient import POSITIONS, turned
 

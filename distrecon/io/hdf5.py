@@ -81,21 +81,27 @@ def _opened(path: Path, cache_bytes: int | None = None) -> h5py.File:
 class NewHdf5(h5py.File):  # type: ignore[misc]
     """A file being written. A failed write shows at `check`, or else when the file is closed."""
 
-    def __init__(self, stream: DeferringFile) -> None:
-        super().__init__(stream, "w", libver=LIBRARY_VERSIONS)
+    def __init__(self, stream: DeferringFile, mode: str) -> None:
+        super().__init__(stream, mode, libver=LIBRARY_VERSIONS)
         self.check = stream.check
 
 
 @contextmanager
 def create_hdf5(path: Path) -> Iterator[NewHdf5]:
     """A new file, which takes the place of `path` when the block ends without a fault."""
+    with replacing(path) as temporary, writing_hdf5(temporary) as file:
+        yield file
+
+
+@contextmanager
+def writing_hdf5(temporary: Path, again: bool = False) -> Iterator[NewHdf5]:
+    """A file that has no name of its own yet. It starts empty, unless it is opened `again`."""
     with (
-        replacing(path) as temporary,
-        DeferringFile(temporary, "w+") as stream,
-        NewHdf5(stream) as file,
+        DeferringFile(temporary, "r+" if again else "w+") as stream,
+        NewHdf5(stream, "r+" if again else "w") as file,
     ):
-        file.attrs["format_version"] = FORMAT_VERSION
-        file.attrs["distrecon_version"] = __version__
+        if not again:
+            file.attrs.update(format_version=FORMAT_VERSION, distrecon_version=__version__)
         yield file
 
 

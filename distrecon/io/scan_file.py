@@ -17,7 +17,7 @@ from distrecon.io.opening import open_source
 from distrecon.io.options import ReadOptions
 from distrecon.io.scanners import stored
 from distrecon.io.scans import protect_scan
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.parallel_beam.source import SinogramSource
 from distrecon.pet.source import Acquisition, EventSource
 from distrecon.scanners import Scanner
@@ -57,11 +57,11 @@ class ScanFile:
 
     def prompts(self) -> Iterator[Events]:
         """In the files' order, in blocks of bounded size."""
-        return _named(self._events().prompts(Turn()))
+        return _named(self._events().prompts(BlockCyclic()))
 
     def delayeds(self) -> Iterator[Events]:
         """As `prompts`, with the delay taken out of their times."""
-        return _named(self._events().delayeds(Turn()))
+        return _named(self._events().delayeds(BlockCyclic()))
 
     def sinogram(self) -> Sinogram:
         """All the views, in memory."""

@@ -9,21 +9,21 @@ from distrecon.arguments.arrays import Array
 from distrecon.errors import InputError, warn
 from distrecon.events import Events
 from distrecon.grid import Image
-from distrecon.job.checks.calibration import check_rates, doubts_about_calibration
-from distrecon.job.list_mode import ListModeProblem
-from distrecon.job.plan import make_plan
+from distrecon.job.additive import PLAUSIBLE_SCALES, scatter_spectrum
+from distrecon.job.checks import check_scan
+from distrecon.job.checks.calibration import check_calibration, check_rates
+from distrecon.job.corrections import choose_corrections
 from distrecon.job.request import Request, aligned_image, usable_values
-from distrecon.job.scatter import PLAUSIBLE_SCALES, scatter_spectrum
+from distrecon.job.scan import ScanSetup, set_up
 from distrecon.parallel.world import World
-from distrecon.pet.calibration.fit import Calibration, fit_crystals, fit_cylinder_efficiency
-from distrecon.pet.calibration.known import KnownSource, perfect
+from distrecon.pet.calibration.fit import Calibration, fit_efficiencies
+from distrecon.pet.calibration.known import KnownSource
 from distrecon.pet.calibration.tally import Tally, take_tally
 from distrecon.pet.calibration.totals import Totals, expected_totals, scatter_scale
-from distrecon.pet.frames import FrameReader
 from distrecon.pet.scatter.transport import ScatterModel
 from distrecon.pet.source import EventSource
-from distrecon.pet.survey import take_survey
-from distrecon.scanners import Cylinder
+from distrecon.pet.stream import EventStream
+from distrecon.projection.integrals import LineIntegrals
 from distrecon.scanners.origin import shifted_like
 
 log = logging.getLogger(__name__)
@@ -36,19 +36,21 @@ def find_efficiencies(
     if request.settings.frames_s:
         raise InputError("A calibration has no --frames: give a --time-window, or nothing.")
     activity = replace(activity, values=usable_values("--activity", activity))
-    check_rates(take_survey(source, world, thorough=False), request)
-    request = replace(request, settings=replace(request.settings, no_tof=True, tof_fwhm_ps=None))
-    plan = make_plan(source, request, world)
-    problem, request = plan.problem, plan.request
-    assert isinstance(problem, ListModeProblem)
+    settings = replace(request.settings, no_tof=True, tof_fwhm_ps=None)
+    scan = set_up(source, replace(request, settings=settings), world)
+    request, (segment,) = scan.request, scan.segments
+    check_rates(scan.survey, request)
+    has_delayeds = choose_corrections(scan).randoms == "delayeds"
+    for finding in check_scan(scan):
+        warn(finding)
     activity = shifted_like(activity, request.mu_map)
-    activity = aligned_image("--activity", activity, request.patient_axes)
-    known = _known_source(problem, activity, request)
+    known = _known_source(scan, aligned_image("--activity", activity, request.patient_axes), world)
 
-    prompts = _tally(problem, known, problem.prompt_reader())
-    delayeds = Tally(np.zeros_like(prompts.fans), 0, 0)
-    if problem.corrections.randoms == "delayeds":
-        delayeds = _tally(problem, known, problem.delayed_reader())
+    def tally(stream: EventStream | None) -> Tally:
+        blocks = (block.events for block in (stream(world) if stream else ()))
+        return take_tally(known, segment.usable_events(blocks), world)
+
+    prompts, delayeds = tally(segment.prompts), tally(segment.delayeds if has_delayeds else None)
     log.info(f"{prompts.events:,} prompts and {delayeds.events:,} delayeds")
     if prompts.events <= delayeds.events:
         raise InputError(
@@ -59,37 +61,28 @@ def find_efficiencies(
     totals = expected_totals(known, world)
     if known.scatter and totals.trues > 0:
         known, totals = _with_scatter_checked(known, totals, prompts, delayeds)
-    if not isinstance(known.scanner, Cylinder):
-        calibration = fit_crystals(known, prompts, delayeds, world)
-    else:
-        calibration = fit_cylinder_efficiency(known.scanner, prompts, delayeds, totals)
-    for doubt in doubts_about_calibration(calibration, known, prompts, delayeds, request):
-        warn(doubt)
+    calibration = fit_efficiencies(known, prompts, delayeds, totals, world)
+    for finding in check_calibration(calibration, known, prompts, delayeds, request):
+        warn(finding)
     return calibration
 
 
-def _known_source(problem: ListModeProblem, activity: Image, request: Request) -> KnownSource:
-    conditions, world, threads = problem.conditions, problem.world, problem.threads
-    if (activity.units or "Bq/mL") != conditions.units:
-        way_out = "pass --duration" if conditions.units == "decays/mL" else "give it in Bq/mL"
+def _known_source(scan: ScanSetup, activity: Image, world: World) -> KnownSource:
+    if (activity.units or "Bq/mL") != scan.units:
+        way_out = "pass --duration" if scan.units == "decays/mL" else "give it in Bq/mL"
         raise InputError(
             f"The --activity is in {activity.units or 'Bq/mL'}, but an image of "
-            f"{problem.source.name} would be in {conditions.units}: {way_out}."
+            f"{scan.survey.name} would be in {scan.units}: {way_out}."
         )
-    assert conditions.scanner
-    scanner, exposure = perfect(conditions.scanner), conditions.timeline.exposure
-    known = KnownSource(scanner, activity, conditions.attenuation, exposure, threads)
+    assert scan.whole.detector
+    detector, source = scan.whole.detector.perfect(), LineIntegrals(activity, scan.threads)
+    known = KnownSource(detector, source, scan.whole.attenuation, scan.timeline.exposure)
     total = float(activity.values.sum(dtype=np.float64)) * activity.grid.voxel_ml
-    log.info(f"Calibrating {scanner} with {total:.4g} {conditions.units.removesuffix('/mL')}")
-    if (spectrum := scatter_spectrum(request)) and request.mu_map:
-        model = ScatterModel.of(scanner, request.mu_map, spectrum)
-        known = replace(known, scatter=model.predict(known.image, None, world, threads))
+    log.info(f"Calibrating {detector.scanner} with {total:.4g} {scan.units.removesuffix('/mL')}")
+    if (spectrum := scatter_spectrum(scan.request)) and scan.request.mu_map:
+        model = ScatterModel.of(detector, scan.request.mu_map, spectrum)
+        known = replace(known, scatter=model.predict(source.image, None, world))
     return known
-
-
-def _tally(problem: ListModeProblem, known: KnownSource, reader: FrameReader) -> Tally:
-    (replay,) = reader.frames(problem.conditions.timeline.windows)
-    return take_tally(known, problem.valid_events(replay), problem.world)
 
 
 def _with_scatter_checked(

@@ -1,13 +1,14 @@
-"""How far a reconstruction has come: all that it needs to go on."""
+"""How far a reconstruction has come, as a checkpoint has it."""
 
 import json
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
 from typing import Any
 
 from distrecon.arguments.arrays import Float32
 from distrecon.errors import InputError
-from distrecon.methods.method import Estimate, Score
-from distrecon.projection.census import Census
+from distrecon.methods.solver import FrameState, IterationStats
+from distrecon.projection.counts import EventCounts
 from distrecon.result import ScatterFit
 from distrecon.settings import Settings
 
@@ -26,41 +27,31 @@ FREE_SETTINGS = (
 DATA = "data"
 
 
-def identity_of(settings: dict[str, Any], census: Census | None) -> dict[str, Any]:
+def identity_of(settings: dict[str, Any], counts: EventCounts | None) -> dict[str, Any]:
     """Whatever decides the image, from the record of the settings and a hash of the data."""
     identity = {key: value for key, value in settings.items() if key not in FREE_SETTINGS}
-    if census:
-        identity[DATA] = f"{census.read} records ({census.fingerprint:016x})"
+    if counts:
+        identity[DATA] = f"{counts.read} records ({counts.fingerprint:016x})"
     return identity
 
 
-@dataclass
+@dataclass(frozen=True)
+class SavedFrame:
+    """A frame's state in whole images, and the fit of its scatter if that is estimated."""
+
+    state: FrameState
+    scatter: ScatterFit | None = None
+
+
+@dataclass(frozen=True)
 class Checkpoint:
-    """sensitivity: that of all frames together. frames: those that are begun.
+    """`histories` are those of the frames that are begun. Images are read when they are needed."""
 
-    scatter: the fits of those frames, if scatter is estimated.
-    """
-
+    name: str
     identity: dict[str, Any]
-    sensitivity: Float32
-    frames: list[Estimate] = field(default_factory=list)
-    name: str = "The checkpoint"
-    scatter: list[ScatterFit] = field(default_factory=list)
-
-    @property
-    def passes(self) -> list[int]:
-        """The iterations that each frame has done."""
-        return [len(frame.history) for frame in self.frames]
-
-    @property
-    def ends(self) -> list[tuple[int, Score | None]]:
-        """Those iterations, each with the score of the last."""
-        return [(len(each.history), next(reversed(each.history), None)) for each in self.frames]
-
-    @property
-    def used(self) -> int:
-        """The lines of all frames that their last iteration used."""
-        return sum(frame.history[-1].used for frame in self.frames if frame.history)
+    histories: dict[int, list[IterationStats]]
+    read_sensitivity: Callable[[], Float32]
+    read_frame: Callable[[int], SavedFrame]
 
     def require(self, identity: dict[str, Any], iterations: int) -> None:
         """Refuse to go on with other data or settings, or to go back.
@@ -84,7 +75,7 @@ class Checkpoint:
                 f"{self.name} is of another reconstruction: {'; '.join(changes)}. "
                 "Run it as before, or name a new --checkpoint."
             )
-        done = max(self.passes, default=0)
+        done = max(map(len, self.histories.values()), default=0)
         if done > iterations:
             raise InputError(
                 f"{self.name} has done {done} iterations already: pass --iterations {done} "

@@ -5,21 +5,17 @@ from dataclasses import dataclass
 
 from distrecon.arguments.option import warn_unused
 from distrecon.errors import InputError, advice, warn
-from distrecon.job.conditions import Conditions
+from distrecon.job.provenance import fingerprint, provenance_of
 from distrecon.job.request import Request
-from distrecon.job.stored import fingerprint, made_for
-from distrecon.pet.survey import Survey
-from distrecon.pet.tof import Tof
+from distrecon.job.scan import ScanSetup
 from distrecon.result import SENSITIVITY_UNITS
-from distrecon.scanners import CrystalScanner
 from distrecon.settings import Settings
 
 
 @dataclass(frozen=True)
 class Corrections:
-    """randoms: "delayeds", "per event" or "none". scatter: "estimate", "per event" or "none".
-
-    window_ps: None leaves it to the delayeds.
+    """Randoms come from "delayeds", and scatter from an "estimate". Either may be "per event" or
+    "none". Without `window_ps`, the delayeds give it.
     """
 
     randoms: str
@@ -31,15 +27,9 @@ class Corrections:
         return self.scatter != "none" or self.randoms != "none"
 
 
-def choose_corrections(
-    request: Request, survey: Survey, conditions: Conditions, tof: Tof | None
-) -> Corrections:
-    settings, name, scanner, sample = (
-        request.settings,
-        survey.name,
-        conditions.scanner,
-        survey.sample,
-    )
+def choose_corrections(scan: ScanSetup) -> Corrections:
+    request, survey, detector, tof = scan.request, scan.survey, scan.whole.detector, scan.whole.tof
+    settings, name, sample = request.settings, survey.name, survey.sample
     _check_selectable(name, sample.columns().keys(), settings)
     delayeds = survey.delayed_columns
     randoms = settings.randoms
@@ -60,9 +50,9 @@ def choose_corrections(
     if settings.trues_only:
         chosen = _for_the_unlabelled(chosen, name, sample.columns().keys())
 
-    if chosen.are_needed and (scanner is None or conditions.units not in SENSITIVITY_UNITS):
+    if chosen.are_needed and (detector is None or scan.units not in SENSITIVITY_UNITS):
         cause = "Randoms and scatter need a scanner, and a sensitivity in distrecon's own units"
-        known_units = conditions.units in SENSITIVITY_UNITS
+        known_units = scan.units in SENSITIVITY_UNITS
         way_out = (
             advice("pass --scanner FILE or auto", "pass scanner")
             if known_units
@@ -72,16 +62,16 @@ def choose_corrections(
             raise InputError(f"{cause}: {way_out}.")
         warn(f"{cause}, so they are not corrected: {way_out}.")
         chosen = Corrections("none", "none", window_ps)
-    if chosen.are_needed and (conditions.units == "Bq/mL") != conditions.timeline.is_timed:
+    if chosen.are_needed and (scan.units == "Bq/mL") != scan.timeline.is_timed:
         raise InputError(
-            f"The --sensitivity is in {SENSITIVITY_UNITS[conditions.units]}, so randoms and "
+            f"The --sensitivity is in {SENSITIVITY_UNITS[scan.units]}, so randoms and "
             f"scatter would be scaled wrongly for {name}: use the same --duration for both."
         )
     if chosen.randoms == "delayeds":
         _check_selectable(f"The delayed stream of {name}", delayeds, settings)
     if request.sensitivity:
         _check_mu_map(request, chosen.are_needed)
-    if "per event" in (chosen.scatter, chosen.randoms) and not isinstance(scanner, CrystalScanner):
+    if "per event" in (chosen.scatter, chosen.randoms) and not (detector and detector.crystals):
         raise InputError(f"{name} has rates per crystal pair: give its crystals with --scanner.")
     if chosen.scatter == "per event" and sample.dt_ps is not None and not tof:
         raise InputError(f"{name} has scatter rates per mm of TOF: leave out --no-tof.")
@@ -93,8 +83,8 @@ def choose_corrections(
         )
     if not tof or chosen.randoms == "none":
         warn_unused("No randoms are corrected with TOF", settings, "window_ps")
-    as_it_is = request.sensitivity and not conditions.made_for
-    if as_it_is and not chosen.are_needed and len(conditions.timeline.windows) == 1:
+    as_it_is = request.sensitivity and not scan.provenance
+    if as_it_is and not chosen.are_needed and len(scan.timeline.windows) == 1:
         warn_unused("--sensitivity is used as it is", settings, "duration_s", "isotope")
     return chosen
 
@@ -118,7 +108,7 @@ def _for_the_unlabelled(chosen: Corrections, name: str, columns: Set[str]) -> Co
 
 def _check_mu_map(request: Request, has_background: bool) -> None:
     """Beside a given S, a μ-map serves only to bring randoms and scatter to the scale of S."""
-    stored, given = made_for(request.sensitivity), fingerprint(request.mu_map)
+    stored, given = provenance_of(request.sensitivity), fingerprint(request.mu_map)
     unused = "--sensitivity is used as it is, so --mu-map would do nothing: leave out one of them."
     if given and not has_background and not (stored and stored.mu_map):
         if stored or request.sensitivity == "uniform":

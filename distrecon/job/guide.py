@@ -5,7 +5,7 @@ import numpy as np
 from distrecon.arguments.arrays import Float32, checked_floats
 from distrecon.errors import InputError
 from distrecon.grid import Grid, Image
-from distrecon.pet.scatter.medium import resampled
+from distrecon.projection.resampling import resampled
 
 # Differences in the guide below this share of its range are taken as none.
 RESOLUTION = 1e-4

@@ -1,93 +1,120 @@
-"""One frame's rays, loaded into this rank's shard and counted."""
+"""Loading one frame's rays into a projector."""
 
 import logging
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distrecon.errors import InputError, warn
+from distrecon.job.partition import reach_of, voxel_work
 from distrecon.job.plan import Plan
-from distrecon.job.problem import Batches, Frame, Loaded
-from distrecon.job.space import is_by_space, slabs_for
-from distrecon.parallel.halos import SlabPartition
-from distrecon.parallel.partition import Partition
-from distrecon.parallel.slabs import slab_of
+from distrecon.job.problem import Frame
+from distrecon.parallel.bricks import Bricks
+from distrecon.parallel.decomposition import Decomposition, Replicated
+from distrecon.parallel.world import World
+from distrecon.pet.timeline import during
+from distrecon.projection.blur import Blur
 from distrecon.projection.budget import release_freed_memory
-from distrecon.projection.census import Census
-from distrecon.projection.engine import Engine
+from distrecon.projection.counts import EventCounts
+from distrecon.projection.projector import Projector
+from distrecon.projection.routing import Unrouted
 from distrecon.projection.scratch import Scratch
 from distrecon.projection.shard import Batch, Shard, ShardBuilder
-from distrecon.projection.trade import Holding
-from distrecon.settings import Settings
+from distrecon.result import ScatterFit
 
 log = logging.getLogger(__name__)
 
 
-def load_frame(plan: Plan, frame: Frame, batches: Batches) -> Loaded:
-    settings, world, watch = plan.request.settings, plan.world, plan.watch
-    censuses: list[Census] = []
+@dataclass(frozen=True)
+class Loaded:
+    """A frame's projector, what became of all ranks' events, and the fit of its scatter."""
+
+    projector: Projector
+    counts: EventCounts
+    scatter: ScatterFit | None
+
+
+def load_frame(plan: Plan, frame: Frame, world: World, in_order: bool = False) -> Loaded:
+    """Rays go to the rank in whose part of the image they lie.
+
+    With `in_order` they stay where they were read, and every rank owns the whole image.
+    """
+    problem, watch, budget, settings = (
+        plan.problem,
+        plan.watch,
+        plan.budget,
+        plan.problem.request.settings,
+    )
+    batches, scatter = problem.prepare(frame, plan.tracer.layout, world, watch)
+    counts = EventCounts()
 
     def read() -> Iterator[Batch]:
-        for batch, counts in batches:
-            censuses.append(counts)
-            if batch:
-                yield batch
+        nonlocal counts
+        for batch, more in batches:
+            counts += more
+            yield from [batch] if batch else []
 
-    engine, partition, own = plan.engine, Partition(world, watch), read()
+    def scratch() -> Scratch | None:
+        return Scratch(settings.scratch) if settings.memory_limit else None
+
+    grid, own = problem.grid, read()
+    decomposition = Replicated(grid, world) if in_order else Decomposition(grid, world, watch)
     with watch("read"):
-        if is_by_space(plan.problem):
-            engine, partition, own = _traded(plan, own)
-        builder = ShardBuilder(engine.layout, engine.threads, plan.budget, _scratch(settings))
+        if world.size > 1 and not in_order:
+            unrouted, by_space = (
+                Unrouted(world, problem.threads, scratch()),
+                settings.partition == "space",
+            )
+            for batch in own:
+                unrouted.add(batch)
+            with watch("route"):
+                routes = unrouted.routes(grid.shape, voxel_work(problem) * by_space)
+            if by_space:
+                parts = routes.tree.owned, routes.met, reach_of(problem)
+                decomposition = Bricks(grid, world, watch, *parts)
+            budget = replace(budget, expected_rays=int(routes.counts[world.rank]))
+            own = watch.timing("route", unrouted.routed(routes, decomposition.origin))
+        tracer = plan.tracer.on(decomposition.grid)
+        builder = ShardBuilder(tracer.layout, tracer.threads, budget, scratch(), in_order)
         for batch in own:
             with watch("sort"):
                 builder.add(batch)
     with watch("sort"):
         shard = builder.finish()
         release_freed_memory()
-    census = sum(world.gather(sum(censuses, Census())), Census())
-    times = " from {:g} to {:g} s".format(*frame.window_s) if frame.window_s else ""
-    log.info(f"Lines{times}: {census}")
-    _describe_work(plan, shard)
-    if fault := _fault(plan, f"{plan.name}{times}", shard, census):
-        if len(plan.problem.frames) == 1:
+        counts = counts.on_all(world)
+    log.info(f"Lines{during(frame.window_s)}: {counts}")
+    _describe_work(shard, decomposition)
+    if fault := _fault(plan, f"{problem.name}{during(frame.window_s)}", shard, counts, world):
+        if len(problem.frames) == 1:
             raise InputError(fault)
         warn(f"{fault} This frame is 0.")
-    return Loaded(shard, engine, partition, census)
+    psf = [Blur(decomposition.grid, mm, tracer.threads) for mm in [settings.psf_fwhm_mm] if mm]
+    return Loaded(Projector.of_shard(shard, tracer, decomposition, psf), counts, scatter)
 
 
-def _traded(plan: Plan, read: Iterator[Batch]) -> tuple[Engine, Partition, Iterator[Batch]]:
-    """Once all ranks have read their rays, the slabs are cut and each gets those in its own."""
-    world, grid = plan.world, plan.problem.grid
-    holding = Holding(grid.shape[2], _scratch(plan.request.settings))
-    for batch in read:
-        holding.add(batch)
-    slabs = slabs_for(plan.problem, holding.workload(world), world.size)
-    log.info(f"A rank holds up to {np.diff(slabs.held).max()} of the {slabs.slices} slices")
-    partition = SlabPartition(world, plan.watch, slabs, grid.shape)
-    return plan.engine.on(slab_of(grid, partition.held)), partition, holding.traded(slabs, world)
+def _describe_work(shard: Shard, decomposition: Decomposition) -> None:
+    world, on_disk = (
+        decomposition.world,
+        sum(chunk.count for chunk in shard.chunks if chunk.spilled),
+    )
+    (work, streamed), most = world.sum(shard.work, on_disk), world.max(shard.work)
+    if world.size > 1 and work:
+        log.info(f"The busiest rank has {most * world.size / work:.3f} times the mean work")
+    if streamed:
+        log.info(f"{streamed:,.0f} lines are streamed from scratch")
 
 
-def _scratch(settings: Settings) -> Scratch | None:
-    return Scratch(settings.scratch) if settings.memory_limit else None
-
-
-def _describe_work(plan: Plan, shard: Shard) -> None:
-    work, streamed = np.array(plan.world.gather((shard.voxels, shard.streamed))).T
-    if plan.world.size > 1 and work.any():
-        log.info(f"The busiest rank has {work.max() / work.mean():.3f} times the mean work")
-    if streamed.any():
-        log.info(f"{streamed.sum():,} lines are streamed from scratch")
-
-
-def _fault(plan: Plan, name: str, shard: Shard, census: Census) -> str | None:
-    if census.kept == 0:
+def _fault(plan: Plan, name: str, shard: Shard, counts: EventCounts, world: World) -> str | None:
+    if counts.kept == 0:
         return (
-            f"No line of {name} reaches the image ({census}): check the grid "
+            f"No line of {name} reaches the image ({counts}): check the grid "
             f"({plan.problem.grid}), the windows and the units."
         )
-    counts = plan.world.sum(*(subset.count for subset in shard.subsets))
-    if min(counts) == 0 and not plan.request.settings.converges:
+    chunks = world.allreduce(np.array([len(subset) for subset in shard.subsets]))
+    if chunks.min() == 0 and not plan.problem.request.settings.converges:
         return f"A subset of {name} has no line that reaches the image: use fewer --subsets."
-    if census.signal <= 0:
+    if counts.signal <= 0:
         return f"The line integrals of {name} add up to less than 0: check data and blank."
     return None

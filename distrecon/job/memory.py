@@ -1,71 +1,45 @@
-"""The memory that a job's images take, on the root and on the other ranks."""
-
-from dataclasses import dataclass, replace
-
-import numpy as np
+"""The memory that a job's images take on a rank."""
 
 from distrecon.errors import warn
 from distrecon.grid import Image
-from distrecon.job.list_mode import ListModeProblem
+from distrecon.job.partition import footprint
 from distrecon.job.problem import Problem
-from distrecon.job.request import Request
-from distrecon.job.space import is_by_space, likely_slabs, sensitivity_slabs
-from distrecon.parallel.slabs import slab_of
+from distrecon.job.sensitivity import models_of
+from distrecon.pet.scatter.effort import MOST_EVENTS, Effort
 from distrecon.projection.budget import format_bytes
-from distrecon.projection.engine import Engine
+from distrecon.projection.tracer import RayTracer
 
 
-@dataclass(frozen=True)
-class ImageBytes:
-    """each: on every rank, at the most. kept: what the root has besides."""
-
-    each: int
-    kept: int = 0
-
-
-def image_bytes(request: Request, problem: Problem, engine: Engine) -> ImageBytes:
-    settings, whole = request.settings, 4 * problem.grid.size
-    tof = isinstance(problem, ListModeProblem) and problem.batcher.tof is not None
-    blurs = 3 * bool(settings.psf_fwhm_mm or settings.post_filter_fwhm_mm)
-    working = 1 + bool(settings.beta) + 4 * (settings.update == "pocs") + blurs
-    working += 5 * settings.converges + 2 * bool(request.guide)
-    kept = 1 + len(problem.frames) * (2 if settings.frames_s else 1)
-    given = isinstance(request.initial, Image) * whole
-    given += 2 * request.mu_map.values.nbytes if request.mu_map else 0
-    if request.motion and len(problem.frames) > 1:
-        kept += 3  # a frame's own S, and the scanner's, from which the next is made
-    # S is made before the engine and the images take their memory.
-    making = _sensitivity_bytes(request, problem)
-    if not is_by_space(problem):
-        return ImageBytes(max(engine.bytes_for(tof) + (working + kept) * whole + given, making))
-    slices = np.diff(likely_slabs(problem, problem.world.size).held).max()
-    slab = engine.on(slab_of(problem.grid, slice(0, slices)))
-    given += isinstance(request.sensitivity, Image) * whole
-    each = slab.bytes_for(tof) + (working + 2) * 4 * slab.layout.grid.size + given
-    kept += 2 * settings.converges + 2 * bool(settings.post_filter_fwhm_mm)
-    return ImageBytes(max(each, making), kept * whole)
+def image_bytes(problem: Problem, tracer: RayTracer, group: int, ranks: int) -> int:
+    """The most that any rank takes, where groups of so many of all the ranks take the frames."""
+    request, settings, whole = problem.request, problem.request.settings, 4 * problem.grid.size
+    tof, by_space = any(each.tof for each in problem.segments), settings.partition == "space"
+    held = footprint(problem, group).held if by_space and group > 1 else 1.0
+    working = 3 + bool(settings.beta) + 4 * (settings.update == "pocs") + 5 * settings.converges
+    working += 3 * bool(settings.psf_fwhm_mm or settings.post_filter_fwhm_mm)
+    working += 2 * bool(request.guide)
+    others: float = sum(isinstance(each, Image) for each in (request.initial, request.sensitivity))
+    others += (ranks > 1) * (1 / ranks + by_space / group)  # the parts of S
+    others += 3 * bool(request.motion and len(problem.frames) > 1)  # a frame's S, and the scanner's
+    others += (held < 1 and request.fingerprint) * (2 + 2 * settings.converges)  # to be saved
+    mu_bytes = request.mu_map.values.nbytes if request.mu_map else 0
+    iterating = held * (tracer.bytes_for(tof) + working * whole) + others * whole + 2 * mu_bytes
+    # S is made before the images take their memory.
+    models = [] if request.sensitivity else models_of(problem.segments, problem.grid, settings)
+    return int(max([iterating, *(model.peak_bytes(ranks) + mu_bytes for model in models)]))
 
 
-def scatter_peak_bytes(problem: Problem, fixed_bytes: int, limit: int | None) -> int:
+def scatter_bytes(problem: Problem, group: int, fixed_bytes: int, limit: int | None) -> int:
     """A rank's memory while it estimates scatter, before it holds a frame's rays. Else 0."""
-    if not (isinstance(problem, ListModeProblem) and problem.scatter):
+    if not problem.request.settings.scatter:
         return 0
-    peak = fixed_bytes + problem.scatter.peak_bytes(problem.count)
+    first = problem.segments[0]
+    assert first.detector
+    effort = Effort(problem.count or 2 * MOST_EVENTS * group, first.detector.wall)
+    peak = fixed_bytes + effort.peak_bytes(first.tof is not None, group)
     if limit and peak > limit:
         warn(
             f"While it estimates scatter, a rank needs up to {format_bytes(peak)}, which is over "
             f"the --memory-limit of {format_bytes(limit)}: allow for that, or use more ranks."
         )
     return peak
-
-
-def _sensitivity_bytes(request: Request, problem: Problem) -> int:
-    if request.sensitivity is not None or not isinstance(problem, ListModeProblem):
-        return 0
-    detection = problem.conditions.detection(
-        request.settings.psf_fwhm_mm, request.settings.max_pairs
-    )
-    if is_by_space(problem):
-        detection = replace(detection, grid=slab_of(problem.grid, sensitivity_slabs(problem)[0]))
-    mu_bytes = request.mu_map.values.nbytes if request.mu_map else 0
-    return detection.peak_bytes(problem.threads) + mu_bytes

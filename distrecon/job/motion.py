@@ -1,21 +1,22 @@
-"""A record of motion as part of a job: held against the scan's clock, and weighed by its decays."""
+"""A record of motion as part of a job: it is held against the scan's clock, and against S."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from distrecon.arguments.arrays import Float64
 from distrecon.errors import InputError, advice, warn
 from distrecon.grid import Image
-from distrecon.job.stored import made_for
+from distrecon.job.provenance import provenance_of
+from distrecon.job.request import Request
 from distrecon.pet.clock import Clock, Span
+from distrecon.pet.detector.base import Detector
 from distrecon.pet.motion.dither import Dither
 from distrecon.pet.motion.history import Motion
+from distrecon.pet.motion.moving import MovingPose
+from distrecon.pet.pose import Pose
 from distrecon.pet.survey import Survey
-from distrecon.pet.timeline import Timeline, Window
-from distrecon.projection.census import digest_of
-from distrecon.scanners import CrystalScanner
+from distrecon.pet.timeline import Timeline
 
 # The share of the scan before the first pose that draws a warning, and that is refused.
 LATE, TOO_LATE = 0.01, 0.25
@@ -25,32 +26,22 @@ OTHER_UNIT = 100
 TRACKER_ROWS, STALLED_STEPS, STALLED_SHARE = 20, 20, 0.05
 
 
-@dataclass(frozen=True, eq=False)
-class Movement:
-    """timeline: the job's, with the events' own times if it knows of no others."""
-
-    motion: Motion
-    timeline: Timeline
-    dither: Dither | None = None
-
-    def between(self, crystals: CrystalScanner) -> "Movement":
-        """With their lines spread, unless the object never leaves the pose of all zeros."""
-        moves = (self.motion.poses[self.shares() > 0] - np.eye(4)).any()
-        return replace(self, dither=Dither.of(crystals)) if moves else self
-
-    def shares(self, *windows: Window) -> Float64:
-        """Each row's part of the decays in these windows; by default in all."""
-        return self.motion.shares(self.timeline, *windows or self.timeline.windows)
-
-    @property
-    def fingerprint(self) -> str:
-        """Of all that S takes from it."""
-        shares = self.shares()
-        poses = self.motion.poses[shares > 0].round(3) + 0
-        return f"{len(poses)} poses ({digest_of(poses, shares[shares > 0].astype(np.float16))})"
+def choose_pose(
+    request: Request, survey: Survey, timeline: Timeline, detector: Detector | None
+) -> Pose:
+    """Pass the detector that S is made with, if it is distrecon's own."""
+    pose = Pose()
+    if request.motion:
+        pose = _moving(request.motion, survey, timeline)
+        moves = (request.motion.poses[pose.shares() > 0] - np.eye(4)).any()
+        if moves and detector and detector.crystals:
+            pose = replace(pose, dither=Dither.of(detector.crystals))
+    if request.sensitivity is not None:
+        _check_given_sensitivity(request.sensitivity, pose.fingerprint, len(timeline.windows))
+    return pose
 
 
-def choose_movement(motion: Motion, survey: Survey, timeline: Timeline) -> Movement:
+def _moving(motion: Motion, survey: Survey, timeline: Timeline) -> MovingPose:
     clocks = survey.prompts.clocks
     if survey.prompts.events and not any(clocks):
         raise InputError(
@@ -69,18 +60,18 @@ def choose_movement(motion: Motion, survey: Survey, timeline: Timeline) -> Movem
     )
     end_s = needed[1] if math.isinf(timeline.end_s) else timeline.end_s
     check_cover(motion, (timeline.start_s, end_s), needed)
-    movement = Movement(motion, timeline)
-    if not movement.shares().any():
+    pose = MovingPose(motion=motion, timeline=timeline)
+    if not pose.shares().any():
         raise InputError(
             f"{motion.name} has only gaps {Clock(*needed, 0)}: give poses for that time."
         )
-    return movement
+    return pose
 
 
-def check_given_sensitivity(sensitivity: Image | str, movement: Movement | None) -> None:
+def _check_given_sensitivity(sensitivity: Image | str, wanted: str | None, frames: int) -> None:
     """An S that is given must hold the job's own motion, since it cannot be moved afterwards."""
-    stored, wanted = made_for(sensitivity), movement.fingerprint if movement else None
-    if stored and movement and len(movement.timeline.windows) > 1:
+    stored = provenance_of(sensitivity)
+    if stored and wanted and frames > 1:
         raise InputError("With --motion, each frame needs its own S: leave out --sensitivity.")
     if stored and stored.motion != wanted:
         made, has = (f"a motion of {m}" if m else "no motion" for m in (stored.motion, wanted))
@@ -88,7 +79,7 @@ def check_given_sensitivity(sensitivity: Image | str, movement: Movement | None)
             f"The --sensitivity was made for {made}, but this job has {has}: make it with the same "
             "--motion and times, or leave it out."
         )
-    if movement and not stored and isinstance(sensitivity, Image):
+    if wanted and not stored and isinstance(sensitivity, Image):
         warn(
             "The --sensitivity is used as it is, so the image is right only if it is already the "
             "mean over the poses of --motion. If it is not, leave it out."

@@ -1,195 +1,238 @@
-"""The driver: it takes a plan through its frames, and keeps the checkpoint up to date."""
+"""The driver: it makes S, shares out the frames, and loads each for its caller to iterate."""
 
-import logging
+import math
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from distrecon.arguments.arrays import Float32
 from distrecon.errors import InputError, recording
-from distrecon.grid import Image
-from distrecon.job.checkpoint import Checkpoint, identity_of
-from distrecon.job.estimates import collect, spread
-from distrecon.job.loading import load_frame
-from distrecon.job.methods import choose_method
+from distrecon.job.checkpoint import Checkpoint, SavedFrame, identity_of
+from distrecon.job.convergence import is_finished
+from distrecon.job.frame import FrameRun, first_image, restored
+from distrecon.job.groups import share_out
+from distrecon.job.loading import Loaded, load_frame
 from distrecon.job.plan import Plan
-from distrecon.job.problem import Loaded
-from distrecon.job.record import result_of, settings_record, times_record, weights_record
-from distrecon.job.request import usable_values
-from distrecon.job.settling import is_finished, progress_of, tell_how_settled, with_changes
-from distrecon.job.space import is_by_space
-from distrecon.methods.likelihood import Likelihood, Scaled, only_in
-from distrecon.methods.method import Estimate
-from distrecon.parallel.partition import Partition
-from distrecon.projection.blur import Blur
-from distrecon.projection.census import Census
+from distrecon.job.problem import Frame
+from distrecon.job.record import FrameRecord, completed, outline_of, settings_record
+from distrecon.job.sensitivity import models_of, share_of, summed_sensitivity, whole_sensitivity
+from distrecon.methods.likelihood import Likelihood, Scaled
+from distrecon.methods.solver import FrameState
+from distrecon.parallel import boxes
+from distrecon.parallel.decomposition import Decomposition
+from distrecon.parallel.distributed import DistributedImage
+from distrecon.parallel.schedule import Group
+from distrecon.parallel.signals import StoppedError
+from distrecon.parallel.world import Alarm, World
+from distrecon.projection.counts import EventCounts
 from distrecon.result import Progress, Result
 
-log = logging.getLogger(__name__)
+# It makes a block around a stretch of work, on some ranks, that no checkpoint would keep.
+Preparing = Callable[[World], AbstractContextManager[None]]
 
 
 class Reconstruction:
-    """Starts afresh, or from a checkpoint, which only the root holds. All ranks make and run it."""
+    """It starts afresh, or from a checkpoint. All ranks make it and call its methods."""
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
-        self.plan, self.checkpoint = plan, checkpoint
-        self.settings = settings_record(plan)
-        self.warnings = list(plan.warnings)
-        self.events_read = 0
-        self.bytes_sent = np.zeros(plan.world.size, int)  # by each rank, while iterating
-        self._running: tuple[int, Estimate, Partition] | None = None
-        plan.world.on_root(lambda: self._is_resumed(None))
+        self.plan, self.checkpoint, self.settings = plan, checkpoint, settings_record(plan)
+        self.outline = outline_of(plan, self.settings, bool(plan.problem.request.settings.frames_s))
+        self.sensitivity: DistributedImage | None = None  # of all frames together
+        self.group, self._alarm = plan.world, Alarm(World())
+        self._shared: DistributedImage | None = None  # the same, on this rank's group
+        self._records: dict[int, FrameRecord] = {}
+        self._bytes_sent = 0
+        self.identity(None)
 
-    def run(
-        self,
-        fingerprint: bool = False,
-        preparing: Callable[[], AbstractContextManager[None]] = nullcontext,
-    ) -> Iterator[Progress]:
-        """`fingerprint` hashes the data as they are read, so that a checkpoint can know them.
-
-        `preparing` makes a block around each stretch of the work before a frame's iterations.
-        """
-        plan, settings = self.plan, self.plan.request.settings
-        done = plan.world.on_root(lambda: self.checkpoint.ends if self.checkpoint else [])
-        done += [(0, None)] * (len(plan.problem.frames) - len(done))
-        # The last frame is always read, so that even a finished checkpoint meets its data.
-        first = [*(is_finished(*end, settings) for end in done[:-1]), False].index(False)
-        with preparing(), plan.watch("read"):
-            frames = plan.problem.read(first, plan.engine.layout, fingerprint)
-        for index, batches in enumerate(frames, first):
-            with preparing(), recording(self.warnings):
-                loaded = load_frame(plan, plan.problem.frames[index], batches)
-                estimate, data = self._prepare(index, loaded, fingerprint)
-                method, partition = choose_method(plan, loaded), loaded.partition
-            self._running, partition.traffic.bytes = (index, estimate, partition), 0
-            number, last = done[index]
-            passes = method.iterate(estimate, data)
-            scores = with_changes(passes, estimate.image, last, partition)
-            while not is_finished(number, last, settings):
-                number, last = number + 1, next(scores)
-                if last.used == 0 and len(done) == 1:
-                    raise InputError(
-                        f"None of the {loaded.census.kept:,} lines meets a voxel above 0: check "
-                        "--sensitivity, --scanner and --initial, or use fewer --subsets."
-                    )
-                estimate.history.append(last)
-                yield progress_of(index, number, estimate.image, last, settings)
-            with recording(self.warnings):
-                tell_how_settled(plan, index, number, last)
-            self.collect()
-            self._running = None
-            del (
-                loaded,
-                method,
-                estimate,
-                data,
-                passes,
-                scores,
-            )  # before the next frame's rays are loaded
-        if not plan.world.on_root(lambda: self.checkpoint and self.checkpoint.used):
-            raise InputError(
-                f"No frame of {plan.name} has a line that reaches the image: check --frames, "
-                f"--energy-window and the grid ({plan.problem.grid})."
-            )
-
-    def collect(self) -> None:
-        """Bring the checkpoint up to date with the running frame. All ranks call this."""
-        if self._running:
-            index, estimate, partition = self._running
-            with self.plan.watch("collect"):
-                collect(
-                    estimate, self.checkpoint.frames[index] if self.checkpoint else None, partition
-                )
-                self.bytes_sent += self.plan.world.gather(partition.traffic.bytes)
-            partition.traffic.bytes = 0
-
-    def with_whole_image(self, progress: Progress) -> Progress:
-        """For every rank. Divided by space, what `run` gives has only the rank's slab."""
-        if not is_by_space(self.plan.problem):
-            return progress
-        self.collect()
-        frames = self.checkpoint.frames if self.checkpoint else []
-        return replace(
-            progress, image=self.plan.world.on_root(lambda: frames[progress.frame].image)
-        )
-
-    def result(self, frame: int | None = None) -> Result:
-        """On the root alone: all frames as they were last collected, or one of them."""
-        assert self.checkpoint
-        found = times_record(self.plan) | weights_record(self.plan, self.checkpoint, frame)
-        return replace(
-            result_of(self.plan, self.checkpoint, frame),
-            events_read=self.events_read,
-            settings=self.settings | found,
-            warnings=tuple(self.warnings),
-            bytes_sent=tuple(self.bytes_sent.tolist()),
-        )
-
-    def _prepare(
-        self, index: int, loaded: Loaded, fingerprint: bool
-    ) -> tuple[Estimate, Likelihood]:
-        plan, problem, frame = self.plan, self.plan.problem, self.plan.problem.frames[index]
-        census, partition, grid = loaded.census, loaded.partition, loaded.engine.layout.grid
-        self.events_read, hashed = census.read, census if fingerprint else None
-        if not plan.world.on_root(lambda: self._is_resumed(hashed)):
-            with plan.watch("sensitivity"):
-                made = _whole_sensitivity(plan, loaded)
-            if made is not None:
-                self.checkpoint = Checkpoint(identity_of(self.settings, hashed), made)
-        with plan.watch("sensitivity"):
-            alone = None if plan.request.sensitivity else problem.own_sensitivity(frame)
-        kept = self.checkpoint
-        whole = Scaled(kept.sensitivity, frame.exposure) if kept else None
-        if kept and alone is not None:
-            whole = Scaled(alone)
-        if kept and whole and index == len(kept.frames):
-            first = _first_image(plan, whole, census)
-            kept.frames.append(Estimate(first))
-            kept.scatter += filter(None, [problem.scatter_fit(frame)])
-        estimate = spread(kept.frames[index] if kept else None, grid.shape, partition)
-        own = partition.part(whole.values if whole else None)
-        scale = plan.world.on_root(lambda: whole.scale if whole else 1.0)
-        scaled = None if own is None else Scaled(only_in(partition.own, own), scale)
-        psf = Blur(grid, plan.request.settings.psf_fwhm_mm, plan.engine.threads)
-        return estimate, Likelihood(
-            loaded.engine, problem.noise_model, psf, loaded.shard, scaled, census.signal
-        )
-
-    def _is_resumed(self, census: Census | None) -> bool:
-        """Refuses a checkpoint of another job."""
+    def identity(self, counts: EventCounts | None) -> dict[str, Any]:
+        """What a checkpoint knows the job by. One of another job is refused."""
+        identity = identity_of(self.settings, counts)
         if self.checkpoint:
-            identity = identity_of(self.settings, census)
-            self.checkpoint.require(identity, self.plan.request.settings.iterations)
-        return self.checkpoint is not None
+            self.checkpoint.require(identity, self.plan.problem.request.settings.iterations)
+        return identity
 
+    def make_sensitivity(self) -> None:
+        plan, saved = self.plan, self.checkpoint
+        with plan.watch("sensitivity"):
+            if saved:
+                values = saved.read_sensitivity() if plan.world.is_root else None
+                shape = plan.problem.grid.shape
+                self.sensitivity = DistributedImage.from_root(plan.world, shape, values)
+            else:
+                self.sensitivity = whole_sensitivity(plan.problem, plan.world)
 
-def _whole_sensitivity(plan: Plan, loaded: Loaded) -> Float32 | None:
-    """On the root alone."""
-    given, grid, values = plan.request.sensitivity, plan.problem.grid, None
-    if given is None:
-        log.info("Computing the sensitivity")
-        values = plan.problem.sensitivity(loaded)
-    if not plan.world.is_root:
-        return None
-    if isinstance(given, Image):
-        values, scale = usable_values("--sensitivity", given), plan.problem.given_scale()
-        return values if scale == 1 else values * np.float32(scale)
-    if values is None:
-        return np.ones(grid.shape, np.float32)
-    if not values.any():
-        raise InputError(f"The scanner sees no voxel of {grid}: check --center.")
-    return values
+    @contextmanager
+    def running(
+        self, side_by_side: bool, preparing: Preparing = lambda _: nullcontext()
+    ) -> Iterator[Iterator[FrameRun]]:
+        """Gives the frames of this rank's group, each of which is loaded when it is asked for.
 
+        If another group fails or stops, they end early, and the block then raises its exception.
+        """
+        plan, world, settings = self.plan, self.plan.world, self.plan.problem.request.settings
+        done, count = self.checkpoint.histories if self.checkpoint else {}, len(plan.problem.frames)
+        waiting = [at for at in range(count) if not is_finished(done.get(at, ()), settings)]
+        waiting = waiting or [count - 1]  # so that even a finished checkpoint meets its data
+        with preparing(world), plan.watch("read"):
+            frames, groups = share_out(plan, waiting, side_by_side)
+            number = next(at for at, each in enumerate(groups) if world.rank in each.ranks)
+            self.group = world.split(number) if len(groups) > 1 else world
+            self._alarm = Alarm(world if len(groups) > 1 else World())
+            self._shared = self._for_groups(groups)
+        finished = sorted({*range(count)} - {*waiting})[number :: len(groups)]
+        runs = self._runs(sorted([*finished, *groups[number].tasks]), frames, preparing)
+        with self._alarm, world.together(), world.together(math.inf, kind=StoppedError):
+            try:
+                with self.group.together() if len(groups) > 1 else nullcontext():
+                    yield runs
+            except Exception:
+                self._alarm.ring()
+                raise
 
-def _first_image(plan: Plan, sensitivity: Scaled, census: Census) -> Float32:
-    """By default flat, at the level that explains the data."""
-    initial = plan.request.initial
-    level = census.signal / (sensitivity.scale * sensitivity.values.sum(dtype=np.float64) or 1)
-    image = np.empty(plan.problem.grid.shape, np.float32)
-    image[...] = initial.values if isinstance(initial, Image) else initial or level
-    if initial and plan.request.settings.calibration:  # it is in the units of the result
-        image /= np.float32(plan.request.settings.calibration)
-    image *= sensitivity.values > 0
-    return image
+    def _is_called_off(self) -> bool:
+        """Whether another group has failed or stopped. All ranks of a group ask together."""
+        return self.group is not self.plan.world and self.group.count(self._alarm.rings) > 0
+
+    def result(self) -> Result:
+        """The record of all frames, once they have run. Its images are those of the outline."""
+        plan, own = self.plan, self._records if self.group.is_root else {}
+        parts, sent = zip(*plan.world.allgather((own, self._bytes_sent)), strict=True)
+        records = {index: record for part in parts for index, record in part.items()}
+        result = completed(self.outline, plan, [records[index] for index in sorted(records)])
+        if not result.events_used:
+            raise InputError(
+                f"No frame of {plan.problem.name} has a line that reaches the image: check "
+                f"--frames, --energy-window and the grid ({plan.problem.grid})."
+            )
+        return replace(result, bytes_sent=sent)
+
+    def result_so_far(self, run: FrameRun) -> Result:
+        """The record of one frame as it stands."""
+        still = outline_of(self.plan, self.settings, dynamic=False)
+        return completed(replace(still, inputs=self.outline.inputs), self.plan, [run.record()])
+
+    def sensitivity_on(self, world: World) -> DistributedImage:
+        """The S of all frames together, on all ranks or on this rank's group."""
+        image = self.sensitivity if world is self.plan.world else self._shared
+        assert image
+        return image
+
+    def collected(self, on_iteration: Callable[[Progress], object] | None = None) -> Result:
+        """Run all frames, and give every rank the whole Result.
+
+        A user's functions expect the frames in their order, so with any they take turns.
+        """
+        world, images, shape = self.plan.world, {}, self.outline.image.values.shape
+        self.make_sensitivity()
+        with self.running(not (on_iteration or self.plan.problem.request.gradient)) as frames:
+            for run in frames:
+                for progress in run.iterate():
+                    if on_iteration:
+                        on_iteration(
+                            replace(progress, image=run.decomposition.whole_image(progress.image))
+                        )
+                images[run.index] = run.image().gather()
+        result, values = self.result(), np.empty(shape, np.float32)
+        kept = world.allgather([index for index, image in images.items() if image is not None])
+        for rank, index in ((rank, index) for rank, own in enumerate(kept) for index in own):
+            values.reshape(*shape[:3], -1)[..., index] = world.on_rank(
+                rank, partial(images.pop, index)
+            )
+        assert self.sensitivity
+        whole = {
+            "image": replace(result.image, values=values),
+            "sensitivity": self.sensitivity.allgather(),
+        }
+        return replace(result, timings=world.on_root(lambda: result.timings), **whole)  # type: ignore[arg-type]
+
+    def model_of(self, frame: Frame) -> Likelihood:
+        """A frame's data in their own order, with whole images on every rank."""
+        if share_of(frame, self.plan.problem) is not None:
+            self.make_sensitivity()
+        loaded = load_frame(self.plan, frame, self.plan.world, in_order=True)
+        return self._likelihood(frame, loaded, self.sensitivity)
+
+    def _likelihood(
+        self, frame: Frame, loaded: Loaded, shared: DistributedImage | None
+    ) -> Likelihood:
+        """`shared` is the S of all frames, on the ranks that have loaded this one."""
+        problem, projector, share = (
+            self.plan.problem,
+            loaded.projector,
+            share_of(frame, self.plan.problem),
+        )
+        decomposition = projector.decomposition
+        if share is None:
+            models = models_of(frame.segments, problem.grid, problem.request.settings)
+            shared = summed_sensitivity(models, decomposition.world)
+        elif shared is None:
+            ones = (
+                replace(chunk, rays=chunk.read().carrying(None), spilled=None)
+                for chunk in projector.shard.chunks
+            )
+            sums = projector.reduce(projector.back_project("back", ones))[0]
+            shared = self.sensitivity = decomposition.distributed(sums.copy())
+        own = Scaled(decomposition.scatter(shared), 1.0 if share is None else share)
+        return Likelihood(projector, own, problem.noise_model, loaded.counts.signal)
+
+    def _for_groups(self, groups: list[Group]) -> DistributedImage | None:
+        """Each group gets a copy of S, where its ranks will need it."""
+        image, by_space = self.sensitivity, self.plan.problem.request.settings.partition == "space"
+        if image is None or (len(groups) == 1 and by_space):
+            return image
+        spread = boxes.slabs if by_space else boxes.on_root
+        wanted = np.concatenate([spread(image.shape, len(each.ranks)) for each in groups])
+        parts = spread(image.shape, self.group.size)
+        return DistributedImage(self.group, image.shape, parts, image.fetch(wanted))
+
+    def _runs(
+        self,
+        indices: list[int],
+        frames: dict[int, Frame],
+        preparing: Preparing,
+    ) -> Iterator[FrameRun]:
+        for at, index in enumerate(indices):
+            if self._is_called_off():
+                return
+            later = sum(each in frames for each in indices[at + 1 :])
+            with preparing(self.group):
+                run = self._prepared(index, later, frames.pop(index, None))
+            run.decomposition.bytes_sent, run.is_called_off = 0, self._is_called_off
+            yield run
+            self._records[index] = run.record()
+            self._bytes_sent += run.decomposition.bytes_sent
+            # The caller may still hold the run, while the next frame takes its memory.
+            run.data, run.state = None, FrameState(np.empty(0, np.float32))
+
+    def _prepared(self, index: int, later: int, frame: Frame | None) -> FrameRun:
+        plan, group, warnings = self.plan, self.group, list[str]()
+        if frame is None:
+            decomposition = Decomposition(plan.problem.grid, group)
+            saved = self._saved(index, decomposition)
+            return FrameRun(plan, index, later, decomposition, saved.state, saved.scatter)
+        with recording(warnings):
+            loaded = load_frame(plan, frame, group)
+        self.identity(loaded.counts if plan.problem.request.fingerprint else None)
+        with plan.watch("sensitivity"):
+            data, decomposition = (
+                self._likelihood(frame, loaded, self._shared),
+                loaded.projector.decomposition,
+            )
+        with plan.watch("update"):
+            is_begun = self.checkpoint and index in self.checkpoint.histories
+            state = (
+                self._saved(index, decomposition).state
+                if is_begun
+                else FrameState(first_image(plan, data))
+            )
+        return FrameRun(
+            plan, index, later, decomposition, state, loaded.scatter, data, loaded.counts, warnings
+        )
+
+    def _saved(self, index: int, decomposition: Decomposition) -> SavedFrame:
+        assert self.checkpoint
+        saved = self.checkpoint.read_frame(index) if self.group.is_root else None
+        return restored(saved, decomposition)

@@ -10,7 +10,7 @@ from distrecon.arguments.arrays import Float32, Triple, checked_floats
 from distrecon.arguments.option import option
 from distrecon.errors import InputError, require_positive, warn
 from distrecon.grid import Grid, Image
-from distrecon.job.stored import made_for
+from distrecon.job.provenance import provenance_of
 from distrecon.methods.priors import Gradient
 from distrecon.pet.motion.history import Motion
 from distrecon.scanners import Scanner
@@ -46,9 +46,10 @@ class GridOptions:
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """scanner: None is the input's own, or else "auto". mu_map: in 1/mm.
+    """Without a `scanner`, the input's own is taken, or else "auto". `mu_map` is in 1/mm.
 
-    patient_axes: those of the scanner's frame, which `aligned` settles.
+    `patient_axes` are those of the scanner's frame, which `aligned` decides. With `fingerprint`,
+    the data are hashed as they are read, so that a checkpoint can know them.
     """
 
     settings: Settings
@@ -61,6 +62,7 @@ class Request:
     guide: Image | None = None
     motion: Motion | None = None
     patient_axes: str = ""
+    fingerprint: bool = False
 
     def __post_init__(self) -> None:
         if self.initial is not None and not isinstance(self.initial, Image):
@@ -87,11 +89,12 @@ class Request:
         return "own" if self.gradient else self.settings.prior or default
 
     def aligned(self, scan_axes: str) -> "Request":
-        """With all its images in the scanner's frame.
+        """The request with all its images in the scanner's frame.
 
         If the scan does not say how the patient lay, the μ-map is taken to be in that frame.
         An S that distrecon made is always in it, however this patient lies.
         """
+        scan_axes = scan_axes or self.patient_axes
         guide = self.guide and shifted_like(self.guide, self.mu_map)
         images = {"mu_map": self.mu_map, "initial": self.initial, "guide": guide}
         axes = scan_axes or (self.mu_map.patient_axes if self.mu_map else "")
@@ -102,7 +105,7 @@ class Request:
                 "are taken as the scanner's. It may lie turned: pass --patient-position."
             )
         if isinstance(self.sensitivity, Image):
-            if not (stored := made_for(self.sensitivity)):
+            if not (stored := provenance_of(self.sensitivity)):
                 images["sensitivity"] = self.sensitivity
             elif stored.mu_map:
                 axes = axes or self.sensitivity.patient_axes

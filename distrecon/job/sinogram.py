@@ -1,23 +1,21 @@
 """A sinogram as a Problem."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from distrecon.arguments.arrays import Float32
 from distrecon.arguments.option import given_flags, refuse_unused, warn_unused
 from distrecon.errors import InputError, advice
 from distrecon.grid import Grid, Image
-from distrecon.job.problem import Batches, Decisions, Frame, Loaded, Problem
+from distrecon.job.problem import Frame, Prepared, Problem
 from distrecon.job.request import Request
 from distrecon.methods.noise_models import NOISE_MODELS, POISSON, NoiseModel
+from distrecon.parallel.cores import choose_threads
+from distrecon.parallel.stopwatch import Stopwatch
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.bins import BinBatcher, Extremes, own_views, survey_sinogram
 from distrecon.parallel_beam.geometry import Outline
 from distrecon.parallel_beam.source import SinogramSource
-from distrecon.projection.blur import Blur
-from distrecon.projection.engine import Engine
 from distrecon.projection.layout import Layout
 from distrecon.projection.rays import Rays
 
@@ -37,50 +35,36 @@ LIST_MODE_SETTINGS = (
 OPAQUE = 44.0
 
 
-@dataclass(frozen=True)
-class SinogramDecisions(Decisions):
-    axis_bin: float
-    bin_size_mm: float
-    row_size_mm: float
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class SinogramProblem(Problem):
-    """least_count: the least value above 0, which stands in for a bin that counted nothing."""
+    """`least_count` is the least value above 0, which stands in for a bin that counted nothing."""
 
-    decisions: SinogramDecisions
     source: SinogramSource
+    axis_bin: float
     least_count: float
 
     def __str__(self) -> str:
-        (views, rows, bins), axis = self.source.shape, self.decisions.axis_bin
-        return f"{views} views × {rows} rows × {bins} bins, with the axis at bin {axis:.2f}"
-
-    def read(self, first_frame: int, layout: Layout, fingerprint: bool) -> Iterator[Batches]:
-        subsets = self.settings.subsets
-        batcher = BinBatcher(
-            layout, self.threads, self.noise_model, self.least_count, subsets, fingerprint
+        views, rows, bins = self.source.shape
+        return (
+            f"{views} views × {rows} rows × {bins} bins, with the axis at bin {self.axis_bin:.2f}"
         )
-        blocks, axis_bin = own_views(self.source, self.world), self.decisions.axis_bin
-        yield (batcher(views, replace(block, axis_bin=axis_bin)) for views, block in blocks)
 
-    def sampled_rays(self) -> Rays:
+    def prepare(self, frame: Frame, layout: Layout, world: World, watch: Stopwatch) -> Prepared:
+        how = self.request.settings.subsets, self.request.fingerprint
+        batcher = BinBatcher(layout, self.threads, self.noise_model, self.least_count, *how)
+        blocks = own_views(self.source, world)
+        return (batcher(at, replace(block, axis_bin=self.axis_bin)) for at, block in blocks), None
+
+    def sampled_rays(self, count: int) -> Rays:
         batcher = BinBatcher(Layout(self.grid), 1, self.noise_model, self.least_count, 1, False)
-        view = replace(self.source.views(np.arange(1)), axis_bin=self.decisions.axis_bin)
-        batch, _ = batcher(np.arange(1), view)
+        views = np.unique(np.linspace(0, self.source.shape[0] - 1, 5).astype(int)[:4])
+        batch, _ = batcher(views, replace(self.source.views(views), axis_bin=self.axis_bin))
         return batch.rays.taken(batch.kept)
 
-    def sensitivity(self, loaded: Loaded) -> Float32 | None:
-        grid, partition = loaded.engine.layout.grid, loaded.partition
-        chunks = (chunk.carrying(None) for subset in loaded.shard.subsets for chunk in subset)
-        merged = partition.merge(Engine(grid, self.threads).back("back", chunks).images)
-        return partition.collect(Blur(grid, self.settings.psf_fwhm_mm, self.threads)(merged[0]))
 
-
-def sinogram_problem(
-    source: SinogramSource, request: Request, world: World, threads: int
-) -> SinogramProblem:
-    settings, (views, rows, bins) = request.settings, source.shape
+def sinogram_problem(source: SinogramSource, request: Request, world: World) -> SinogramProblem:
+    request, (views, rows, bins) = request.aligned(""), source.shape
+    settings, threads = request.settings, choose_threads(request.settings.threads, world)
     foreign = given_flags(settings, LIST_MODE_SETTINGS)
     foreign += ["--scanner"] * bool(request.scanner) + ["--mu-map"] * bool(request.mu_map)
     foreign += ["--motion"] * bool(request.motion)
@@ -110,10 +94,23 @@ def sinogram_problem(
             f"is reconstructed with {model.name} noise: leave them out, and use --tolerance."
         )
     has_one_d = settings.subsets == 1 or request.sensitivity or settings.converges
-    parts = 1 if model is POISSON and has_one_d else 2
-    decisions = SinogramDecisions(outline.view.center_bin, size, sample.row_pitch_mm)
-    common = world, threads, settings, decisions, grid, units, [Frame()], views * rows * bins
-    return SinogramProblem(*common, model, parts, source, extremes.least_above_zero)
+    axis_bin = outline.view.center_bin
+    return SinogramProblem(
+        name=source.name,
+        request=request,
+        threads=threads,
+        decisions={"axis_bin": axis_bin, "bin_size_mm": size, "row_size_mm": sample.row_pitch_mm},
+        grid=grid,
+        units=units,
+        frames=[Frame()],
+        count=views * rows * bins,
+        noise_model=model,
+        parts=1 if model is POISSON and has_one_d else 2,
+        views=views,
+        source=source,
+        axis_bin=axis_bin,
+        least_count=extremes.least_above_zero,
+    )
 
 
 def _choose_model(name: str, asked: str | None, has_blank: bool, extremes: Extremes) -> NoiseModel:

@@ -8,31 +8,26 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.errors import InputError, require_positive, warn
-from distrecon.events import COORDINATES, Events
+from distrecon.events import Events
 from distrecon.grid import Image
-from distrecon.job.checks.ends import doubts_about_ends
-from distrecon.job.checks.times import doubts_about_times
-from distrecon.job.conditions import choose_conditions, follows_the_events
+from distrecon.job.checks.ends import check_ends
+from distrecon.job.checks.times import check_times
 from distrecon.job.request import Request
-from distrecon.parallel.cores import choose_threads
+from distrecon.job.scan import set_up
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.source import SinogramSource
-from distrecon.pet.frames import FrameReader
 from distrecon.pet.motion.finding.changes import TERMS, Moments, find_changes, subdivided
-from distrecon.pet.motion.finding.drawn import draw_intervals
 from distrecon.pet.motion.finding.intervals import find_poses
-from distrecon.pet.motion.finding.stage import find_stage
-from distrecon.pet.motion.finding.template import Bench
+from distrecon.pet.motion.finding.region import find_region
+from distrecon.pet.motion.finding.samples import draw_intervals
+from distrecon.pet.motion.finding.template import SearchSpace
 from distrecon.pet.motion.history import Motion
 from distrecon.pet.motion.poses import parameters_of
-from distrecon.pet.placement import Placement
-from distrecon.pet.selection import Selection
-from distrecon.pet.sensitivity import Detection
+from distrecon.pet.segment import Segment
+from distrecon.pet.selection import Selection, are_sound
+from distrecon.pet.sensitivity.model import SensitivityModel
 from distrecon.pet.source import EventSource
-from distrecon.pet.survey import take_survey
-from distrecon.pet.timeline import Window
-from distrecon.pet.tof import Tof, choose_tof
-from distrecon.scanners import CrystalScanner
+from distrecon.pet.tof import Tof
 
 log = logging.getLogger(__name__)
 
@@ -40,11 +35,12 @@ INTERVAL_EVENTS = 200_000
 SHORTEST = 0.1  # of the events of an interval or a shorter scan, where the object moves
 EVENTS_PER_INSTANT, MOST_INSTANTS = 250, 1 << 17
 LEAST_EVENTS, LEAST_SAMPLE = 5000, 200
+FARTHEST = 1e6  # mm or ps: the moments would overflow beyond it
 
 
 @dataclass(frozen=True, eq=False)
 class Tracked:
-    """end_s: when the last pose ends."""
+    """The poses, and the time at which the last one ends."""
 
     motion: Motion
     end_s: float
@@ -60,25 +56,22 @@ def track(
     require_positive("--interval-events", interval_events)
     if isinstance(source, SinogramSource):
         raise InputError(f"{source.name} is a sinogram: motion shows only in list-mode events.")
-    settings, stated = request.settings, source.acquisition
-    threads = choose_threads(settings.threads, world)
-    source = source.shared(world, threads, None)
-    survey = take_survey(source, world, follows_the_events(request, stated))
+    settings = replace(request.settings, frames_s=(), trues_only=False)
+    scan = set_up(source, replace(request, settings=settings), world)
+    survey, (segment,), timeline = scan.survey, scan.segments, scan.timeline
     clocks = list(filter(None, survey.prompts.clocks))
     if not clocks:
         raise InputError(
             f"{source.name} has no acquisition times that run, so it cannot show any motion: use "
             "events with a time column."
         )
-    tof = None if settings.no_tof else choose_tof(survey, settings.tof_fwhm_ps)
-    conditions = choose_conditions(request, survey, threads)
-    scanner, window = conditions.scanner, settings.time_window_s
-    assert scanner
-    for doubt in (
-        *doubts_about_ends(survey, scanner),
-        *(doubts_about_times(survey, tof, None) if tof else ()),
+    detector, tof, window = segment.detector, segment.tof, segment.window
+    assert detector
+    for finding in (
+        *check_ends(survey, detector),
+        *(check_times(survey, tof, None) if tof else ()),
     ):
-        warn(doubt)
+        warn(finding)
     selection = Selection(settings.energy_window_kev, window)
     sample = survey.sample[selection(survey.sample) & _usable(survey.sample, tof)]
     count = survey.prompts.count * len(sample) / len(survey.sample)
@@ -88,14 +81,13 @@ def track(
             "--energy-window and --time-window."
         )
     first_s, last_s = min(c.origin_s for c in clocks), max(c.last_s for c in clocks)
-    first_s = min(first_s, conditions.timeline.start_s) if conditions.timeline.is_timed else first_s
+    first_s = min(first_s, timeline.start_s) if timeline.is_timed else first_s
     first_s, last_s = np.clip([first_s, last_s], *window or (first_s, last_s))
     edges_s = np.linspace(first_s, last_s, int(min(count / EVENTS_PER_INSTANT, MOST_INSTANTS)) + 1)
-    reading = _Reading(FrameReader(source.prompts, world, selection, None), window, tof, edges_s)
 
-    stage = find_stage(sample, scanner, tof, threads)
-    moments, sums = Moments(stage, tof is not None), np.zeros((len(edges_s) - 1, len(TERMS) + 1))
-    for _, instants, events in reading:
+    region = find_region(sample, detector, tof)
+    moments, sums = Moments(region, tof is not None), np.zeros((len(edges_s) - 1, len(TERMS) + 1))
+    for _, instants, events in _by_instant(segment, edges_s, world):
         moments.add(sums, instants, events)
     counts = world.allreduce(sums)[:, -1]
     least = max(round(SHORTEST * min(interval_events, counts.sum())), LEAST_EVENTS)
@@ -103,14 +95,14 @@ def track(
     cuts = subdivided(changes, counts, max(interval_events, LEAST_EVENTS))
     log.info(f"{counts.sum():,.0f} events, in {len(cuts) - 1} interval(s)")
 
-    drawn = draw_intervals(reading, cuts, counts, world)
-    if isinstance(scanner, CrystalScanner):
-        placement = Placement(scanner, scanner is stated.scanner, threads)
-        drawn = replace(drawn, events=[each and placement.place(each)[0] for each in drawn.events])
-    in_air = Image(Detection(scanner, stage.grid).probability(world, threads), stage.grid)
+    samples = draw_intervals(_by_instant(segment, edges_s, world), cuts, counts, world)
+    samples = replace(samples, events=[each and detector.place(each)[0] for each in samples.events])
+    in_air = Image(
+        SensitivityModel(detector, region.grid).probability(world).allgather(), region.grid
+    )
     longest = int(np.add.reduceat(counts, changes[:-1]).argmax())
     still = range(*np.searchsorted(cuts[:-1], changes[longest : longest + 2]))
-    found = find_poses(Bench(in_air, tof, world, threads), drawn, still)
+    found = find_poses(SearchSpace(in_air, tof, world, scan.threads), samples, still)
     if found.unseen:
         log.info(f"{found.unseen} of the six ways to move do not show in this object, and stay 0")
     if found.doubtful.any():
@@ -125,28 +117,18 @@ def track(
     return Tracked(Motion(times_s, *parameters_of(found.poses)), float(last_s))
 
 
-@dataclass(frozen=True, eq=False)
-class _Reading:
+def _by_instant(
+    segment: Segment, edges_s: Float64, world: World
+) -> Iterator[tuple[Array, Array, Events]]:
     """This rank's usable events, with their indices in the input and their instants."""
-
-    reader: FrameReader
-    window: Window
-    tof: Tof | None
-    edges_s: Float64
-
-    def __iter__(self) -> Iterator[tuple[Array, Array, Events]]:
-        (first_s, last_s), count = self.edges_s[[0, -1]], len(self.edges_s) - 1
-        for block in self.reader.frames([self.window])[0]():
-            indices, events = block.indices, block.events
-            if not (usable := _usable(events, self.tof)).all():
-                indices, events = indices[usable], events[usable]
-            instants = (events.columns()["time_s"] - first_s) / (last_s - first_s) * count
-            yield indices, instants.clip(0, count - 1).astype(np.intp), events
+    (first_s, last_s), count = edges_s[[0, -1]], len(edges_s) - 1
+    for block in segment.prompts(world):
+        indices, events = block.indices, block.events
+        if not (usable := _usable(events, segment.tof)).all():
+            indices, events = indices[usable], events[usable]
+        instants = (events.columns()["time_s"] - first_s) / (last_s - first_s) * count
+        yield indices, instants.clip(0, count - 1).astype(np.intp), events
 
 
 def _usable(events: Events, tof: Tof | None) -> Array:
-    """With a time, and with ends that any scanner could have."""
-    usable = np.isfinite(events.columns()["time_s"])
-    for name in (*COORDINATES, *["dt_ps"] * bool(tof)):
-        usable &= np.abs(getattr(events, name)) < 1e6
-    return usable
+    return np.isfinite(events.columns()["time_s"]) & are_sound(events, tof, FARTHEST)

@@ -8,7 +8,7 @@ def ascend(
     runs: Array,
     prior: object,
     delta: float,
-    pace: Mapping[str, float | str],
+    step_size: Mapping[str, float | str],
     moving: bool,
     threads: int,
 ) -> list[float]: ...

@@ -1,16 +1,15 @@
-"""A frame's data as a method meets them: the N and D that an image gives."""
+"""A frame's data as a solver meets them, and the one EM loop over their subsets."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-from distrecon.arguments.arrays import Float32
-from distrecon.methods.noise_models import NoiseModel
-from distrecon.parallel.partition import Bounds, Partition
-from distrecon.projection.blur import Blur
-from distrecon.projection.engine import BackProjection, Engine
-from distrecon.projection.rays import Rays
-from distrecon.projection.shard import Shard
+import numpy as np
+
+from distrecon.arguments.arrays import Float32, Float64
+from distrecon.methods.noise_models import POISSON, NoiseModel
+from distrecon.projection.projector import Projector
 from distrecon.projection.support import Support
+from distrecon.projection.tracer import BackProjection
 
 
 @dataclass(frozen=True)
@@ -23,57 +22,59 @@ class Scaled:
 
 @dataclass(frozen=True)
 class Likelihood:
-    """sensitivity: the frame's own S. Only a rank that updates the image needs it, and
-    it is 0 beyond that rank's own slices.
+    """The rays with their y and b, the frame's own S, and the noise model that joins them.
 
-    signal: the sum of the counts or line integrals of all ranks.
+    `signal` is the sum of the counts or line integrals of all ranks.
     """
 
-    engine: Engine
-    noise_model: NoiseModel
-    psf: Blur
-    shard: Shard
-    sensitivity: Scaled | None
+    projector: Projector
+    sensitivity: Scaled
+    noise_model: NoiseModel = POISSON
     signal: float = 0.0
 
-    def load(self, image: Float32, support: Support | None = None) -> None:
-        """Give the engine the image under the resolution model."""
-        self.engine.load(self.psf(image, support), support and self.psf.reach(support))
+    @property
+    def subsets(self) -> int:
+        return len(self.projector.shard.subsets)
 
-    def back_project(
-        self, image: Float32, subset: Iterable[Rays], support: Support | None = None
-    ) -> BackProjection:
-        """This rank's part of N, and of D unless that is the sensitivity.
-
-        If the image is 0 outside a `support`, they are made only where the PSF reaches from it.
-        """
-        self.load(image, support)
-        return self.engine.back(self.noise_model.name, subset)
-
-    def terms(self, merged: Float32, support: Support, own: slice) -> tuple[Float32, Scaled]:
-        """A subset's N and D, from the sum of all ranks' parts. They hold within `support`."""
-        numerator, whole = self.psf(merged[0], support), self.sensitivity
-        if len(merged) == 2 or whole is None:
-            return numerator, Scaled(only_in(own, self.psf(merged[1], support)))
-        return numerator, Scaled(whole.values, whole.scale / len(self.shard.subsets))
+    def back_project(self, subsets: Sequence[int], **ratios: Sequence[Float32]) -> BackProjection:
+        """This rank's part of N, and of D unless that is S, at the image that was last loaded."""
+        chunks = (chunk for each in subsets for chunk in self.projector.shard.subsets[each])
+        return self.projector.back_project(self.noise_model.name, chunks, **ratios)
 
 
-def support_of(image: Float32, partition: Partition, threads: int) -> Support:
-    """That of the whole image, as the ranks that update have it. All ranks call this."""
-    whole = Support.whole(image.shape)
-
-    def find() -> Bounds | None:
-        found = whole.shrunk_to(image, threads)
-        is_empty = image[found.box].size == 1 and not image[found.box].item() > 0
-        return None if is_empty else (found.low, found.high)
-
-    bounds = partition.hull(find)
-    return Support(*bounds) if bounds else Support((0,) * 5, (1,) * 5)
+# It changes the voxels of a support in place, given their N and D.
+Update = Callable[[Float32, Float32, Scaled, Support], object]
 
 
-def only_in(own: slice, values: Float32) -> Float32:
-    """Set a D to 0 beyond some slices, in place, so that no update moves a voxel there."""
-    first, last, _ = own.indices(values.shape[2])
-    if last - first < values.shape[2]:
-        values[..., :first] = values[..., last:] = 0
-    return values
+def em_pass(
+    image: Float32,
+    data: Likelihood,
+    update: Update,
+    steps: Iterable[Sequence[int]],
+    support: Support | None = None,
+    shrinks: bool = False,
+    less: Callable[[Sequence[int]], Sequence[Float32]] | None = None,
+) -> Float64:
+    """Update the image once for each of the `steps`, which are groups of subsets.
+
+    The image must be 0 outside `support`, which `shrinks` if no voxel can come back from 0. `less`
+    gives values to take off the rays' y / (f + b). Returns this rank's log-likelihood of its rays,
+    and how many of them it used.
+    """
+    projector, decomposition, totals = data.projector, data.projector.decomposition, np.zeros(2)
+    support, watch = support or Support.whole(image.shape), decomposition.watch
+    for number, subsets in enumerate(steps):
+        with watch("project"):
+            if shrinks and number:
+                support = support.shrunk_to(image, projector.tracer.threads)
+            projector.load(image, support)
+        partial = data.back_project(subsets, **{"less": less(subsets)} if less else {})
+        totals += partial.log_likelihood, partial.used
+        with watch("update"):
+            # By default these three are an Allreduce, an update on rank 0 and a broadcast.
+            numerator, *own_denominator = projector.reduce(partial, support)
+            share = data.sensitivity.scale * len(subsets) / data.subsets
+            denominator = Scaled(*own_denominator or (data.sensitivity.values, share))
+            update(image, numerator, denominator, support.within(decomposition.own))
+            decomposition.update_halo(image, support.box)
+    return totals

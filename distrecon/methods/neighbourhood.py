@@ -18,7 +18,7 @@ OFFSETS = np.array(list(np.ndindex(3, 3, 3))) - 1
 class Neighbourhood:
     """A prior on a grid, as the kernels take it.
 
-    guide: an anatomical image on the grid, in which a difference below 1/2 is none.
+    `guide` is an anatomical image on the grid, in which a difference below 1/2 is none.
     """
 
     name: str
@@ -33,12 +33,9 @@ class Neighbourhood:
     def turned(self, image: Float32) -> Float32:
         return image.reshape([image.shape[axis] for axis in self._axes])
 
-    def runs(self, support: Support, own: slice = slice(None)) -> Array:
-        """A support's voxels in these slices along z: rows of x and the turned image's ranges."""
-        first, last, _ = own.indices(self.grid.shape[2])
-        x, y = support.rows[:, :1], support.rows[:, 1:]
-        z = np.broadcast_to([max(first, support.low[2]), min(last, support.high[2])], y.shape)
-        return np.hstack([x, y, z] if self._axes[2] == 2 else [x, z, y])[z[:, 0] < z[:, 1]]
+    def runs(self, support: Support) -> Array:
+        """A support's rows, for the turned image."""
+        return support.rows if self._axes[2] == 2 else support.rows[:, [0, 3, 4, 1, 2]]
 
     @cached_property
     def pair_weights(self) -> list[float]:

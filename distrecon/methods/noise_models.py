@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class NoiseModel:
-    """measures: what a ray's value is: "emission" counts, a "line integral", or "transmitted"
-    counts beside a blank. attenuates: whether a ray's weight falls as e^(−f).
-    least_ratio: N/D is kept at or above this.
+    """What a ray `measures` is "emission" counts, a "line integral" or "transmitted" counts.
+
+    If the model `attenuates`, a ray's weight falls as e^(−f). N/D never falls below `least_ratio`.
     """
 
     name: str

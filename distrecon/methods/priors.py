@@ -34,7 +34,7 @@ LEAST_DELTA = 1e-12
 
 @dataclass(frozen=True)
 class Prior:
-    """relative_delta: the default δ over the image's level, given Σw²·β."""
+    """A prior's name, and its default δ over the image's level as a function of Σw²·β."""
 
     name: str
     relative_delta: Callable[[float], float]

@@ -9,7 +9,6 @@ A prior that keeps edges also yields to noise, so its R is less in a noisy image
 import math
 from collections.abc import Callable
 from functools import partial
-from itertools import chain
 
 import numpy as np
 
@@ -19,7 +18,6 @@ from distrecon.grid import Grid
 from distrecon.methods.likelihood import Likelihood
 from distrecon.methods.neighbourhood import Neighbourhood
 from distrecon.methods.stepper import Stepper
-from distrecon.parallel.partition import Partition
 from distrecon.projection.blur import Blur
 
 CONTRAST = 0.04
@@ -30,7 +28,7 @@ MOST_NOISE = 0.5  # beyond it the image is spikes, which no linear model describ
 
 
 def halved_wave_number(fwhm_mm: float) -> float:
-    """Of the wave whose amplitude a Gaussian halves, in radians per mm."""
+    """The wave number, in radians per mm, whose amplitude a Gaussian halves."""
     return 4 * math.log(2) / fwhm_mm
 
 
@@ -40,7 +38,7 @@ def rough_fwhm_mm(fwhm_mm: float, grid: Grid) -> float:
 
 
 def check_smoothing(fwhm_mm: float, grid: Grid) -> None:
-    """The voxels would take a shorter wave for a long one, and a longer one does not fit."""
+    """Refuse a wave that the voxels would take for a longer one, or that does not fit."""
     least, most = max(grid.voxel_mm[:2]), max(grid.extent_mm[:2])
     if not least <= fwhm_mm <= most:
         raise InputError(
@@ -49,36 +47,33 @@ def check_smoothing(fwhm_mm: float, grid: Grid) -> None:
         )
 
 
-def beta_for(
-    fwhm_mm: float, image: Float32, data: Likelihood, partition: Partition, stepper: Stepper | None
-) -> float:
-    """Measured about a rough image, with some of the rays. All ranks call this, and those with a
-    stepper get β.
-    """
-    grid, subsets = data.engine.layout.grid, data.shard.subsets
-    smooth = Blur(grid, rough_fwhm_mm(fwhm_mm, grid), data.engine.threads)(image)
-    partition.share(smooth)
+def beta_for(fwhm_mm: float, image: Float32, data: Likelihood, stepper: Stepper) -> float:
+    """Measure the two curvatures about a rough image, with some of the rays."""
+    projector, decomposition = data.projector, data.projector.decomposition
+    grid, world = decomposition.grid, decomposition.world
+    smooth = Blur(grid, rough_fwhm_mm(fwhm_mm, grid), stepper.threads).apply(image)
+    decomposition.update_halo(smooth)
     wave_number = halved_wave_number(fwhm_mm)
     waves = smooth * _waves(grid, wave_number)
-    (rays,) = partition.world.sum(sum(subset.count for subset in subsets))
-    some = subsets[:: int(np.clip(rays // ENOUGH_RAYS, 1, 8))]
+    rays = world.count(len(projector.shard))
+    some = range(0, data.subsets, int(np.clip(rays // ENOUGH_RAYS, 1, 8)))
 
     def loss(probe: Float32) -> float:
-        return -data.back_project(probe, chain.from_iterable(some)).log_likelihood
+        projector.load(probe)
+        return -data.back_project(some).log_likelihood
 
-    of_data, of_prior = partition.world.sum(
-        _curvature(loss, smooth, waves) * len(subsets) / len(some),
-        _curvature(stepper.value, smooth, waves) if stepper else 0.0,
+    of_data, of_prior = world.sum(
+        _curvature(loss, smooth, waves) * data.subsets / len(some),
+        _curvature(stepper.value, smooth, waves),
     )
-    if not (stepper and of_data > 0 and of_prior > 0):
+    if not (of_data > 0 and of_prior > 0):
         return 0.0
-    events = (smooth * stepper.sensitivity.values)[..., partition.own]
-    squares, total, slices = partition.total(
-        np.einsum("ijk,ijk", events, events, dtype=np.float64),
-        events.sum(dtype=np.float64),
-        events.shape[2],
+    events = decomposition.owned_part(smooth) * decomposition.owned_part(data.sensitivity.values)
+    squares, total = decomposition.total(
+        np.einsum("ijk,ijk", events, events, dtype=np.float64), events.sum(dtype=np.float64)
     )
-    patch = Grid((PATCH_VOXELS, PATCH_VOXELS, PATCH_VOXELS if slices > 1 else 1), grid.voxel_mm)
+    depth = PATCH_VOXELS if decomposition.whole.shape[2] > 1 else 1
+    patch = Grid((PATCH_VOXELS, PATCH_VOXELS, depth), grid.voxel_mm)
     voxels = total**2 / squares  # of the object
     noise = min(_roughness(patch, wave_number) * math.sqrt(voxels / of_data), MOST_NOISE)
     return of_data / (of_prior * _softening(stepper, patch, noise))
@@ -108,7 +103,7 @@ def _roughness(patch: Grid, wave_number: float) -> float:
 
 def _softening(stepper: Stepper, patch: Grid, noise: float) -> float:
     """R in a patch with this much noise, over R in a flat one."""
-    value = partial(stepper.value, prior=Neighbourhood(stepper.goal.prior.name, patch))
+    value = partial(stepper.value, prior=Neighbourhood(stepper.objective.prior.name, patch))
     level, waves = stepper["level"], _waves(patch, 1 / patch.voxel_mm[0])
     draws = np.random.default_rng(0).normal(size=patch.shape).clip(-3, 3)
     noisy, flat = (_curvature(value, level * np.exp(s * draws), level * waves) for s in (noise, 0))

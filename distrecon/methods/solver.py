@@ -1,48 +1,47 @@
-"""The one loop: x ← x · (1 − βU(x)) · N / D."""
+"""What every solver takes, keeps and gives."""
 
-import time
+import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Protocol
 
-from distrecon.methods.likelihood import Likelihood, support_of
-from distrecon.methods.method import Estimate, Score
-from distrecon.methods.noise_models import POISSON
-from distrecon.methods.updates import Update
-from distrecon.parallel.partition import Partition
+from distrecon.arguments.arrays import Array, Float32
+from distrecon.methods.likelihood import Likelihood
 
 
 @dataclass(frozen=True)
-class Solver:
-    """The Method of MLEM and its relatives, with ordered subsets. It remembers nothing.
+class IterationStats:
+    """The figures of one iteration. The likelihood is that of the image that each subset met.
 
-    A voxel at 0 stays so, and so all work is kept to the image's support. With subsets, that soon
-    shrinks to little more than the object.
+    `penalty` is β·V, if the solver maximises the log-likelihood less that. `change` is the norm of
+    what the iteration did to the image, over the image's, or NaN if that is unknown. `moves` is
+    False if the iteration only prepared later ones.
     """
 
-    update: Update
-    partition: Partition
+    log_likelihood: float
+    used: int
+    seconds: float
+    penalty: float = 0.0
+    change: float = field(default=math.nan, compare=False)
+    moves: bool = True
 
-    def iterate(self, estimate: Estimate, data: Likelihood) -> Iterator[Score]:
-        image, partition, watch = estimate.image, self.partition, self.partition.watch
-        threads, own = self.update.threads, partition.own
-        while True:
-            start, log_likelihood, predicted, used = time.perf_counter(), 0.0, 0.0, 0
-            with watch("update"):  # afresh, since the caller may have changed the root's image
-                support = support_of(image, partition, threads)
-            for number, subset in enumerate(data.shard.subsets):
-                with watch("project"):
-                    if number:
-                        support = support.shrunk_to(image, threads)
-                    partial = data.back_project(image, subset, support)
-                merged = partition.merge(partial.images, data.psf.reach(support).box)
-                if partition.updates:
-                    with watch("update"):
-                        terms = data.terms(merged, support, own)
-                        predicted += self.update(image, *terms, support, partition)
-                partition.share(image, support.box)
-                log_likelihood += partial.log_likelihood
-                used += partial.used
-            if data.noise_model is POISSON:  # whose likelihood has the term −Σ S·x
-                log_likelihood -= predicted
-            log_likelihood, all_used = partition.world.sum(log_likelihood, used)
-            yield Score(log_likelihood, int(all_used), time.perf_counter() - start)
+    @property
+    def objective(self) -> float:
+        return self.log_likelihood - self.penalty
+
+
+@dataclass
+class FrameState:
+    """One frame's image, and all else that its solver needs to go on.
+
+    `solver_state` has the solver's own images, which are divided as `image` is, and its numbers.
+    """
+
+    image: Float32
+    history: list[IterationStats] = field(default_factory=list)
+    solver_state: dict[str, Array] = field(default_factory=dict)
+
+
+class Solver(Protocol):
+    def iterate(self, state: FrameState, data: Likelihood) -> Iterator[IterationStats]:
+        """Improve the state in place, an iteration at a time. Every rank runs this alike."""

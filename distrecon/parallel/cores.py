@@ -28,7 +28,7 @@ class Binding:
 
 def bindings(world: World) -> list[Binding]:
     pinned = None if cores_of() == USABLE_CORES else cores_of()
-    return world.gather(Binding(socket.gethostname(), USABLE_CORES, pinned))
+    return world.allgather(Binding(socket.gethostname(), USABLE_CORES, pinned))
 
 
 def neighbours(world: World) -> list[Binding]:
@@ -56,7 +56,7 @@ def choose_threads(asked: int | None, world: World) -> int:
         asked = _whole_number("OMP_NUM_THREADS") or min(share, allotted)
     if not 1 <= asked <= MAX_THREADS:
         raise InputError(f"--threads must be from 1 to {MAX_THREADS}, not {asked}.")
-    for rank, (threads, cores) in enumerate(world.gather((asked, len(USABLE_CORES)))):
+    for rank, (threads, cores) in enumerate(world.allgather((asked, len(USABLE_CORES)))):
         if cores < min(threads, os.cpu_count() or 1):
             warn(
                 f"Rank {rank} is bound to {cores} of its host's cores, but has {threads} threads. "

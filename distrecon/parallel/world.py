@@ -1,99 +1,166 @@
 """The ranks of a job, and what they do together."""
 
+import os
 import pickle
 import time
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import weakref
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
-from distrecon.arguments.arrays import Array
-from distrecon.parallel.turn import Turn
+from distrecon.arguments.arrays import Array, Float32
+from distrecon.parallel.cyclic import BlockCyclic
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
 
 T = TypeVar("T")
+GiveUp = Callable[[BaseException], None]
 
-# MPI counts in 32 bits, and needs a scratch copy of each message.
+# MPI counts in 32 bits, and needs a scratch copy of each message of a reduction.
 MESSAGE_BYTES = 4 << 20
-SPIN_S, NAP_S = 2e-3, 1e-4
+# A waiting rank yields its core at first, and then naps. Long messages move only while it is awake.
+SPIN_S, EXCHANGE_SPIN_S, NAP_S = 2e-3, 1e-2, 1e-4
+MOST_SUMS = 7
+# MPI has room for only some thousands of communicators, so each new world frees those of the old
+# ones. The garbage collector must not do that, since it may run inside another call of MPI.
+_retired: list[Any] = []
+
+
+class _NeighbourFailedError(Exception):
+    """A neighbour has answered an exchange with an empty message."""
 
 
 class World:
-    """A communicator, or without one a single process that never loads MPI.
+    """A duplicate of a communicator, or without one a single process that never loads MPI.
 
-    Every collective begins with a roll call. A rank that raises inside `together` answers the
-    others' next roll call with its exception, so all ranks raise it and none is left waiting.
+    Every collective begins with an error check. A rank that raises inside `together` joins the
+    others' next check with its exception, so all ranks raise it and none is left waiting. Until
+    then it answers its neighbours' exchanges with empty messages, which send them to the check too.
     """
 
     def __init__(self, comm: "Intracomm | None" = None) -> None:
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
-        self._comm = comm if self.size > 1 else None
+        self._comm = comm.Dup() if comm is not None and self.size > 1 else None
         self._shared_failure: BaseException | None = None
+        self._patience: tuple[float, GiveUp | None] = np.inf, None
+        if self._comm:
+            weakref.finalize(self, _retired.append, self._comm).atexit = False
+            while _retired:
+                _retired.pop().Free()
 
     @property
     def is_root(self) -> bool:
         return self.rank == 0
 
     @property
-    def turn(self) -> Turn:
-        return Turn(self.rank, self.size)
+    def cyclic(self) -> BlockCyclic:
+        return BlockCyclic(self.rank, self.size)
 
-    def wait(self) -> None:
-        """Return once every rank is here."""
+    def split(self, group: int) -> "World":
+        """The ranks that name the same group, in their present order."""
+        self.check_errors()
+        part = self._comm.Split(group, self.rank) if self._comm else None
+        world = World(part)  # type: ignore[arg-type]
+        world._patience = self._patience
+        _retired.extend([part] if part else [])
+        return world
+
+    def check_errors(self) -> None:
+        """Return once every rank is here, or raise the exception of one that has failed."""
+        self.sum()
+
+    def sum(self, *numbers: float) -> list[float]:
+        """The sums of a few numbers over the ranks. They travel with the error check, for free."""
+        return self._check(None, numbers) if self._comm else [float(each) for each in numbers]
+
+    def count(self, number: int) -> int:
+        """The sum of a whole number, which is exact up to 2⁵³."""
+        return round(self.sum(number)[0])
+
+    def allreduce(self, values: Array, operation: str = "SUM") -> Array:
+        """Replace a contiguous array by its SUM, MIN or MAX over the ranks."""
         if self._comm:
-            self._roll_call(None)
+            from mpi4py import MPI
 
-    def allreduce(self, values: Array) -> Array:
-        """Replace a contiguous array by its sum over the ranks."""
-        if self._comm:
-            from mpi4py.MPI import IN_PLACE
-
-            self.wait()
+            self.check_errors()
             for message in _messages(values):
-                self._comm.Allreduce(IN_PLACE, message)
+                self._comm.Allreduce(MPI.IN_PLACE, message, getattr(MPI, operation))
         return values
 
-    def broadcast(self, values: Array, rank: int = 0) -> Array:
-        """Replace a contiguous array by that of one rank."""
+    def max(self, number: float) -> float:
+        return float(self.allreduce(np.array([number], np.float64), "MAX")[0])
+
+    def reduce_scatter(self, values: Array, cuts: Array) -> Array:
+        """This rank's rows, from cuts[rank] up to the next cut, of an array's sum over all."""
+        if not self._comm:
+            return values
+        own = np.empty((np.diff(cuts)[self.rank], *values.shape[1:]), values.dtype)
+        step = max(4 * MESSAGE_BYTES // max(values[:1].nbytes, 1), 1)
+        self.check_errors()
+        for start in range(0, len(values), step):
+            ends = cuts.clip(start, start + step)
+            first, last = (ends[self.rank : self.rank + 2] - cuts[self.rank]).clip(0)
+            counts = np.diff(ends) * values[:1].size
+            self._comm.Reduce_scatter(
+                values[start : start + step], own[first:last], counts.tolist()
+            )
+        return own
+
+    def broadcast(self, values: Array) -> Array:
+        """Replace a contiguous array by the root's."""
         if self._comm:
-            self.wait()
+            self.check_errors()
             for message in _messages(values):
-                self._comm.Bcast(message, root=rank)
+                self._comm.Bcast(message)
         return values
 
-    def sum(self, *numbers: float) -> list[Any]:
-        """The sums over the ranks. If all the numbers are whole, so are they, in 64 bits."""
-        # An Allreduce would misread a rank that has the integer 0 where the others have floats.
-        return np.sum(self.gather(numbers), axis=0).tolist()
-
-    def gather(self, value: T) -> list[T]:
+    def allgather(self, value: T) -> list[T]:
         """Every rank's small value, on every rank."""
-        self.wait()
+        self.check_errors()
         return self._comm.allgather(value) if self._comm else [value]
 
-    def deal(self, values: Sequence[T]) -> list[T]:
-        """Give each rank its entry of small values, and get this rank's from each."""
-        self.wait()
-        return self._comm.alltoall(values) if self._comm else list(values)
+    def allgather_rows(self, own: Array, cuts: Array) -> Array:
+        """The whole of an array of which each rank has the rows that `reduce_scatter` gives it."""
+        if not self._comm:
+            return own
+        whole = np.empty((cuts[-1], *own.shape[1:]), own.dtype)
+        self.check_errors()
+        self._comm.Allgatherv(np.ascontiguousarray(own), [whole, np.diff(cuts) * whole[:1].size])
+        return whole
 
-    def exchange(self, sends: Mapping[int, Array], receives: Mapping[int, Array]) -> None:
-        """Send contiguous arrays to some other ranks, and fill others from them."""
+    def alltoall(self, rows: Array, counts: Array) -> Array:
+        """Send each rank its count of an array's rows. Returns those that come, by sender."""
+        if not self._comm:
+            return rows
+        counts, width = counts.astype(np.int64), int(np.prod(rows.shape[1:]))
+        coming = np.empty_like(counts)
+        self.check_errors()
+        self._comm.Alltoall(counts, coming)
+        received = np.empty((coming.sum(), *rows.shape[1:]), rows.dtype)
+        self.check_errors()  # a rank may lack the memory for that
+        self._comm.Alltoallv([rows, counts * width], [received, coming * width])
+        return received
+
+    def exchange(self, sends: Mapping[int, Float32], receives: Mapping[int, Float32]) -> None:
+        """Swap one message with each neighbour. There is no collective, and no error check.
+
+        A message may be shorter than the array that takes it, but must begin with a finite number.
+        """
         if self._comm:
             from mpi4py.MPI import Request
 
-            self.wait()
-            requests = [
-                post(message, rank)
-                for post, arrays in ((self._comm.Irecv, receives), (self._comm.Isend, sends))
-                for rank, array in arrays.items()
-                for message in _messages(array)
-            ]
-            Request.Waitall(requests)
+            for message in receives.values():
+                message[0] = np.nan
+            requests = [self._comm.Irecv(message, rank) for rank, message in receives.items()]
+            requests += [self._comm.Isend(message, rank) for rank, message in sends.items()]
+            _wait(lambda: Request.Testall(requests), EXCHANGE_SPIN_S)
+            if any(np.isnan(message[0]) for message in receives.values()):
+                self._check(_NeighbourFailedError())
 
     def on_root(self, action: Callable[[], T]) -> T:
         """Run something on the root alone, and give its result to every rank."""
@@ -103,75 +170,118 @@ class World:
         value: Any = action() if self.rank == rank else None
         if not self._comm:
             return value
-        # Arrays travel beside the pickle, since MPI limits a message to 2 GiB.
-        arrays: list[pickle.PickleBuffer] = []
-        pickled = pickle.dumps(value, protocol=5, buffer_callback=arrays.append)
-        self.wait()
-        sizes = [array.raw().nbytes for array in arrays]
-        pickled, sizes = self._comm.bcast((pickled, sizes), root=rank)
-        buffers = [np.asarray(array.raw()) for array in arrays]
-        buffers = buffers or [np.empty(size, np.uint8) for size in sizes]
-        for buffer in buffers:
-            self.broadcast(buffer, rank)
-        return value if self.rank == rank else pickle.loads(pickled, buffers=buffers)
+        from mpi4py.util import pkl5
+
+        self.check_errors()
+        copy = pkl5.Intracomm(self._comm).bcast(value, rank)
+        return value if self.rank == rank else copy
 
     @contextmanager
     def together(
         self,
-        patience_s: float = np.inf,
-        give_up: Callable[[BaseException], None] | None = None,
+        patience_s: float | None = None,
+        give_up: GiveUp | None = None,
         kind: type[Exception] = Exception,
     ) -> Iterator[None]:
         """A block that all ranks leave in the same way.
 
-        A failed rank waits patience_s for the others, and then calls `give_up`. Exceptions of
-        another `kind` are left to an outer block.
+        A failed rank waits patience_s for the others, and then calls `give_up`. By default, those
+        are the enclosing block's. Exceptions of another `kind` are left to an outer block.
         """
+        outer = self._patience
+        self._patience = outer if patience_s is None else (patience_s, give_up)
         try:
             yield
         except kind as error:
             if self._comm and error is not self._shared_failure:
-                self._roll_call(error, time.monotonic() + patience_s, give_up)
+                self._check(error)
             raise
-        self.wait()
+        finally:
+            self._patience = outer
+        self.check_errors()
 
     def abort(self, status: int) -> None:
         """End every rank now."""
         if self._comm:
-            self._comm.Abort(status)
+            from mpi4py.MPI import COMM_WORLD
 
-    def _roll_call(
-        self,
-        error: Exception | None,
-        deadline: float = np.inf,
-        give_up: Callable[[BaseException], None] | None = None,
-    ) -> None:
-        from mpi4py.MPI import IN_PLACE, MIN
+            COMM_WORLD.Abort(status)
 
-        assert self._comm
-        first_failed = np.array([self.size if error is None else self.rank])
-        request = self._comm.Iallreduce(IN_PLACE, first_failed, MIN)
-        if not _completes(request, deadline):
-            if give_up and error:
+    def _check(self, error: Exception | None, numbers: tuple[float, ...] = ()) -> list[float]:
+        """Every check is the same Iallreduce, so a failed rank can join whichever comes next."""
+        from mpi4py.MPI import IN_PLACE
+
+        assert self._comm and len(numbers) <= MOST_SUMS
+        sums = np.zeros(1 + MOST_SUMS)
+        sums[: 1 + len(numbers)] = error is not None, *numbers
+        request = self._comm.Iallreduce(IN_PLACE, sums)
+        if error is None:
+            _wait(request.Test, SPIN_S)
+        else:
+            self._answer_neighbours(request, error)
+        if not sums[0]:
+            return sums[1 : 1 + len(numbers)].tolist()
+        own = None if isinstance(error, _NeighbourFailedError) else error
+        failed = self._comm.allgather(own is not None).index(True)
+        own = own if failed == self.rank else None
+        copy = self._comm.bcast(own and _portable(own, self.rank), root=failed)
+        self._shared_failure = own or copy
+        raise self._shared_failure from None
+
+    def _answer_neighbours(self, check: "Request", error: Exception) -> None:
+        from mpi4py import MPI
+
+        comm, status, (patience_s, give_up) = self._comm, MPI.Status(), self._patience
+        deadline = time.monotonic() + patience_s
+        assert comm
+        while not check.Test():
+            if comm.Iprobe(status=status):
+                comm.Recv(np.empty(status.Get_count(MPI.FLOAT), np.float32), status.source)
+                comm.Send(np.empty(0, np.float32), status.source)
+            elif time.monotonic() < deadline or isinstance(error, _NeighbourFailedError):
+                time.sleep(NAP_S)
+            elif give_up:
                 give_up(error)
+                give_up = None
+
+
+class Alarm:
+    """A way for a rank to tell the others, which are busy in other groups, that it has given up."""
+
+    def __init__(self, world: World) -> None:
+        world.check_errors()
+        self._world, self._sent = World(world._comm), list["Request"]()
+
+    def ring(self) -> None:
+        comm = self._world._comm
+        self._sent += [comm.Isend(b"", rank) for rank in range(comm.size)] if comm else []
+
+    @property
+    def rings(self) -> bool:
+        return bool(self._world._comm and self._world._comm.Iprobe())
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        """All ranks must leave the block together, so that no message is left under way."""
+        if not isinstance(error, Exception | None):
+            return
+        for _ in range(self._world.count(bool(self._sent))):
+            assert self._world._comm
+            self._world._comm.Recv(bytearray())
+        for request in self._sent:
             request.Wait()
-        failed = int(first_failed[0])
-        if failed < self.size:
-            own = error if failed == self.rank else None
-            copy = self._comm.bcast(own and _portable(own, self.rank), root=failed)
-            self._shared_failure = own or copy
-            raise self._shared_failure from None
 
 
-def _completes(request: "Request", deadline: float) -> bool:
+def _wait(test: Callable[[], bool], spin_s: float) -> None:
     """MPI's own wait spins, which takes the core from a rank that is still at work."""
-    nap_after = time.monotonic() + SPIN_S
-    while not request.Test():
-        now = time.monotonic()
-        if now > deadline:
-            return False
-        time.sleep(NAP_S if now > nap_after else 0)
-    return True
+    nap_after = time.monotonic() + spin_s
+    while not test():
+        if time.monotonic() > nap_after:
+            time.sleep(NAP_S)
+        else:
+            os.sched_yield()
 
 
 def _messages(values: Array) -> list[Array]:

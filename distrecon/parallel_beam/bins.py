@@ -9,10 +9,11 @@ import numpy as np
 from distrecon.arguments.arrays import Array
 from distrecon.errors import InputError
 from distrecon.methods.noise_models import NoiseModel
-from distrecon.parallel.turn import MAX_BLOCK
+from distrecon.parallel.cyclic import MAX_BLOCK
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.source import SinogramSource
-from distrecon.projection.census import Census, counted, fingerprint_of
+from distrecon.projection.counts import EventCounts, counted
+from distrecon.projection.hashes import fingerprint_of
 from distrecon.projection.layout import Layout
 from distrecon.projection.rays import Fate, clip_events
 from distrecon.projection.shard import Batch
@@ -26,7 +27,7 @@ LEAST_TRANSMISSION = 1e-3
 def own_views(source: SinogramSource, world: World) -> Iterator[tuple[Array, Sinogram]]:
     """This rank's blocks of views, with their indices."""
     views, rows, bins = source.shape
-    for own in world.turn.ranges(views, least=1, most=MAX_BLOCK // (rows * bins)):
+    for own in world.cyclic.ranges(views, least=1, most=MAX_BLOCK // (rows * bins)):
         yield np.array(own), source.views(np.array(own))
 
 
@@ -46,7 +47,7 @@ def survey_sinogram(source: SinogramSource, world: World) -> tuple[Extremes, Sin
         found = [each.min(initial=np.inf) for each in (values, values[values > 0], -values)]
         minima = np.minimum(minima, found)
         signal[own], angles[own] = _mean_signal(block, -(-rows // OUTLINED_ROWS)), block.angles_deg
-    least, positive, negated_most = np.min(world.gather(minima), axis=0).tolist()
+    least, positive, negated_most = np.min(world.allgather(minima), axis=0).tolist()
     if math.isinf(positive):
         raise InputError(f"{source.name} has no value above 0: check the file.")
     signal, angles = world.allreduce(signal), world.allreduce(angles)
@@ -86,7 +87,7 @@ class BinBatcher:
     subsets: int
     fingerprint: bool
 
-    def __call__(self, views: Array, block: Sinogram) -> tuple[Batch, Census]:
+    def __call__(self, views: Array, block: Sinogram) -> tuple[Batch, EventCounts]:
         grid, per_view = self.layout.grid, block.data[0].size
         reach_mm = math.hypot(*(np.abs(grid.center_mm) + grid.extent_mm)[:2])
         rays, fates = clip_events(self.layout, block.lines(reach_mm), None, self.threads)
@@ -98,10 +99,9 @@ class BinBatcher:
             rays = rays.carrying(signal)
         valid = np.isfinite(signal)
         kept = valid & (fates == Fate.KEPT)
-        hashed = 0
+        hashed, indices = 0, views[0] * per_view + np.arange(len(kept))
         if self.fingerprint:
-            indices = views[0] * per_view + np.arange(len(kept))
             hashed = fingerprint_of(indices, [np.repeat(block.angles_deg, per_view), *raw])
         dropped = {"not finite or without a blank": ~valid, "miss the image": valid & ~kept}
-        census = Census(len(kept), counted(dropped), float(signal[kept].sum()), hashed)
-        return Batch(rays, kept, np.repeat(views % self.subsets, per_view)), census
+        counts = EventCounts(len(kept), counted(dropped), float(signal[kept].sum()), hashed)
+        return Batch(rays, kept, np.repeat(views % self.subsets, per_view), indices), counts

@@ -1,18 +1,21 @@
-"""Which events a frame takes."""
+"""Which events a segment takes, and which of them are sound."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array
-from distrecon.events import LABELS, Events
+from distrecon.events import COORDINATES, LABELS, Events
+from distrecon.pet.tof import Tof
+
+LARGEST = float(np.finfo(np.float32).max)
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Energies count with both limits; times from the start up to, but not at, the end.
+    """An energy counts at both limits, and a time from the start up to, but not at, the end.
 
-    trues_only: take no event that is labelled as scattered or random.
+    With `trues_only`, no event is taken that is labelled as scattered or random.
     """
 
     energy_kev: tuple[float, float] | None
@@ -29,7 +32,7 @@ class Selection:
         return chosen
 
     def untrue(self, events: Events) -> Array:
-        """Those that are dropped for their labels."""
+        """Which events are dropped for their labels."""
         labelled = np.zeros(len(events), bool)
         for name, column in events.columns().items():
             if self.trues_only and name in LABELS:
@@ -37,7 +40,22 @@ class Selection:
         return labelled
 
     def stripped(self, events: Events) -> Events:
-        """Without the labels, and without the background of events that are gone."""
+        """The events without their labels, and without the b of events that are gone."""
         if self.trues_only:
             events = replace(events, background=None)
         return events.unlabelled()
+
+
+def are_sound(events: Events, tof: Tof | None, farthest: float = np.inf) -> Array:
+    """Whether each event's line has finite ends and a length, and its other values can be used."""
+    sound = (events.x1 != events.x2) | (events.y1 != events.y2) | (events.z1 != events.z2)
+    for name in (*COORDINATES, *["dt_ps"] * bool(tof)):
+        if (values := getattr(events, name)) is not None:
+            sound &= np.abs(values) < farthest
+    if tof and tof.fwhm_ps is None and events.tof_fwhm_ps is not None:
+        sound &= np.isfinite(events.tof_fwhm_ps) & (events.tof_fwhm_ps > 0)
+    return sound & are_weights(events.counts) & are_weights(events.background)
+
+
+def are_weights(values: Array | None) -> Array | bool:
+    return True if values is None else (values >= 0) & (values < LARGEST)

@@ -1,16 +1,18 @@
 """What a reconstruction asks of list-mode data, be they files or arrays."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Protocol
 
 from distrecon.events import Events
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.parallel.world import World
-from distrecon.pet.clock import Stated
-from distrecon.pet.sample import SAMPLE_EVENTS, Sample, thinned
+from distrecon.pet.clock import Clock, Stated, clock_of
+from distrecon.pet.sampling import evenly_spaced
 from distrecon.scanners import Scanner
+
+EXCERPT_EVENTS = 50_000
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,30 @@ class Acquisition:
         return self.parts or ((self.start_s, self.duration_s),)
 
 
+@dataclass(frozen=True)
+class Excerpt:
+    """A few events that stand for about `count`, with the clock of each file that has events."""
+
+    events: Events | None = None
+    count: float = 0.0
+    clocks: tuple[Clock | None, ...] = ()
+
+    @classmethod
+    def of(cls, blocks: Sequence[Events], count: float, most: int = EXCERPT_EVENTS) -> "Excerpt":
+        """The blocks must come from all over one file, and include its first and its last."""
+        if not any(blocks):
+            return cls()
+        events = Events.concatenate([block for block in blocks if block])
+        return cls(evenly_spaced(events, most), count, (clock_of(events.time_s),))
+
+    @classmethod
+    def joined(cls, files: Sequence["Excerpt"]) -> "Excerpt":
+        blocks = [each.events for each in files if each.events]
+        clocks = tuple(clock for each in files for clock in each.clocks)
+        events = Events.concatenate(blocks) if blocks else None
+        return cls(events, sum(each.count for each in files), clocks)
+
+
 class EventSource(Protocol):
     """List-mode data, read in blocks of bounded size.
 
@@ -49,15 +75,15 @@ class EventSource(Protocol):
     @property
     def acquisition(self) -> Acquisition: ...
 
-    def prompts(self, turn: Turn) -> Iterator[Events]: ...
+    def prompts(self, cyclic: BlockCyclic) -> Iterator[Events]: ...
 
-    def delayeds(self, turn: Turn) -> Iterator[Events]: ...
+    def delayeds(self, cyclic: BlockCyclic) -> Iterator[Events]: ...
 
     def shared(self, world: World, threads: int, scratch: Path | None) -> "EventSource":
-        """The same data, for the ranks of a job to read in their turns. All of them call this."""
+        """The same data, made ready for all the ranks of a job to read. All of them call this."""
 
-    def samples(self, world: World) -> tuple[Sample, Sample]:
-        """Of the prompts and of the delayeds, at a small part of the cost of reading them."""
+    def excerpts(self, world: World) -> tuple[Excerpt, Excerpt]:
+        """Excerpts of the prompts and the delayeds, at a small part of the cost of reading them."""
 
 
 @dataclass(frozen=True)
@@ -70,25 +96,31 @@ class EventsInMemory:
     name: str = "data"  # as reconstruct calls it
     sharded: bool = False
 
-    def prompts(self, turn: Turn) -> Iterator[Events]:
-        return self._blocks(self.events, turn)
+    def prompts(self, cyclic: BlockCyclic) -> Iterator[Events]:
+        return self._blocks(self.events, cyclic)
 
-    def delayeds(self, turn: Turn) -> Iterator[Events]:
-        return iter(()) if self.delayed_events is None else self._blocks(self.delayed_events, turn)
+    def delayeds(self, cyclic: BlockCyclic) -> Iterator[Events]:
+        return (
+            iter(()) if self.delayed_events is None else self._blocks(self.delayed_events, cyclic)
+        )
 
     def shared(self, world: World, threads: int, scratch: Path | None) -> "EventsInMemory":
         return self
 
-    def samples(self, world: World) -> tuple[Sample, Sample]:
-        def sample(events: Events | None) -> Sample:
-            parts = [(thinned(events, 2 * SAMPLE_EVENTS // sharers), len(events))] if events else []
+    def excerpts(self, world: World) -> tuple[Excerpt, Excerpt]:
+        def excerpt(events: Events | None) -> Excerpt:
+            parts = (
+                [(evenly_spaced(events, 2 * EXCERPT_EVENTS // sharers), len(events))]
+                if events
+                else []
+            )
             if self.sharded:
-                parts = [part for each in world.gather(parts) for part in each]
-            return Sample.of([block for block, _ in parts], sum(count for _, count in parts))
+                parts = [part for each in world.allgather(parts) for part in each]
+            return Excerpt.of([block for block, _ in parts], sum(count for _, count in parts))
 
         sharers = world.size if self.sharded else 1
-        return sample(self.events), sample(self.delayed_events)
+        return excerpt(self.events), excerpt(self.delayed_events)
 
-    def _blocks(self, events: Events, turn: Turn) -> Iterator[Events]:
-        ranges = (Turn() if self.sharded else turn).ranges(len(events))
+    def _blocks(self, events: Events, cyclic: BlockCyclic) -> Iterator[Events]:
+        ranges = (BlockCyclic() if self.sharded else cyclic).ranges(len(events))
         return (events[rows.start : rows.stop] for rows in ranges)

@@ -1,73 +1,187 @@
-"""Reading events in step with the other ranks."""
+"""A segment's events, which each rank can go through as often as it needs."""
 
-from collections import deque
-from collections.abc import Iterator
-from itertools import islice, zip_longest
+import io
+import logging
+import pickle
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array
-from distrecon.errors import InputError
+from distrecon.errors import InputError, OutputError
 from distrecon.events import Events
+from distrecon.parallel.cyclic import MAX_BLOCK, BlockCyclic
+from distrecon.parallel.numbering import numbered
 from distrecon.parallel.world import World
-from distrecon.pet.source import EventSource
+from distrecon.pet.sampling import NO_EVENTS
+from distrecon.pet.selection import Selection
+from distrecon.projection.counts import EventCounts, counted
+from distrecon.projection.hashes import fingerprint_of
+from distrecon.projection.scratch import Scratch, Spilled
 
-SAMPLE_EVENTS = 100_000
-HELD_EVENTS = 1 << 20
+log = logging.getLogger(__name__)
+
+UNSELECTED = "outside the energy or time window"
+UNTRUE = "labelled as scattered or random"
 
 
-def numbered(blocks: Iterator[Events], world: World) -> Iterator[tuple[Array, Events]]:
-    """This rank's blocks, each with its events' indices in the whole input.
+@dataclass(frozen=True, eq=False)
+class EventBlock:
+    """Events with their indices in the input, and the counts of the records that they came from."""
 
-    Those follow from the lengths of the other ranks' blocks. So that the ranks seldom meet to
-    tell them, each first reads as many events as it may hold.
+    indices: Array
+    events: Events
+    counts: EventCounts = field(default_factory=EventCounts)
+
+
+class EventStream(Protocol):
+    def __call__(self, world: World) -> Iterator[EventBlock]:
+        """This rank's blocks. All ranks go through theirs together."""
+
+
+@dataclass(frozen=True)
+class InputStream:
+    """The selected prompts or delayeds of a source, from its method `read`.
+
+    If there is a `salt`, the records are hashed, each with its index XOR that number.
     """
-    most = HELD_EVENTS if world.size > 1 else 1
-    held: deque[Events] = deque()
-    before, ended = 0, False
-    while True:
-        count = sum(map(len, held))
-        while count < most and not ended:
-            block = next(blocks, None)
-            ended = block is None
-            if block is not None:
-                held.append(block)
-                count += len(block)
-        told = world.gather(([len(block) for block in held], ended))
-        going_on = [len(lengths) for lengths, over in told if not over]
-        rounds = zip_longest(*(lengths for lengths, _ in told), fillvalue=0)
-        for lengths in islice(rounds, min(going_on, default=None)):
-            if held and (block := held.popleft()):
-                yield before + sum(lengths[: world.rank]) + np.arange(len(block)), block
-            before += sum(lengths)
-        if not going_on:
-            return
+
+    read: Callable[[BlockCyclic], Iterator[Events]]
+    selection: Selection
+    salt: int | None = None
+
+    def __call__(self, world: World) -> Iterator[EventBlock]:
+        return _coalesced(map(self._selected, numbered(self.read(world.cyclic), world)))
+
+    def _selected(self, block: tuple[Array, Events]) -> EventBlock:
+        indices, events = block
+        chosen, untrue = self.selection(events), self.selection.untrue(events)
+        events, hashed = self.selection.stripped(events), 0
+        if self.salt is not None:
+            hashed = fingerprint_of(indices ^ self.salt, events.columns().values())
+        dropped = counted({UNSELECTED: ~chosen & ~untrue, UNTRUE: untrue})
+        counts = EventCounts(len(events), dropped, fingerprint=hashed)
+        return EventBlock(
+            *(indices, events) if chosen.all() else (indices[chosen], events[chosen]), counts
+        )
 
 
-def spread_events(source: EventSource, world: World) -> Events:
-    """A sample of the whole input, the same for any number of ranks. It costs a full pass."""
-    own: list[tuple[Array, Events]] = []
-    stride = 1
-    for indices, block in numbered(source.prompts(world.turn), world):
-        stride = _stride(int(indices[-1]))
-        own = [_thinned(*part, stride) for part in (*own, (indices, block))]
-        own = [(np.concatenate([i for i, _ in own]), Events.concatenate([e for _, e in own]))]
-    stride = max(world.gather(stride))
-    parts = [part for parts in world.gather([_thinned(*p, stride) for p in own]) for part in parts]
-    events = _joined(source, [block for _, block in parts])
-    return events[np.concatenate([indices for indices, _ in parts]).argsort()]
+@dataclass(eq=False)
+class SpilledStream:
+    """Events that wait in scratch. `counts` are those of all ranks."""
+
+    pieces: list[tuple[list[str], Spilled]] = field(default_factory=list)
+    counts: EventCounts = field(default_factory=EventCounts)
+
+    @property
+    def count(self) -> int:
+        return self.counts.kept
+
+    def add(self, indices: Array, events: Events, scratch: Scratch) -> None:
+        columns = events.columns()
+        self.pieces.append((list(columns), scratch.spill([indices, *columns.values()])))
+
+    def __call__(self, world: World) -> Iterator[EventBlock]:
+        yield EventBlock(np.arange(0), NO_EVENTS, self.counts if world.is_root else EventCounts())
+        read = ((names, spilled.read()) for names, spilled in self.pieces)
+        yield from _coalesced(
+            EventBlock(indices, Events(**dict(zip(names, columns, strict=True))))
+            for names, (indices, *columns) in read
+        )
 
 
-def _stride(last_index: int) -> int:
-    return 1 << (last_index // (2 * SAMPLE_EVENTS)).bit_length()
+def read_once(
+    streams: Sequence[EventStream], world: World, folder: Path | None
+) -> list[EventStream]:
+    """Sort the events of streams that differ only by their times into scratch, in one reading."""
+    found, alike = list(streams), dict[InputStream, dict[int, tuple[float, float]]]()
+    for at, stream in enumerate(streams):
+        if isinstance(stream, InputStream) and (window := stream.selection.time_s):
+            whole = replace(stream, selection=replace(stream.selection, time_s=None))
+            alike.setdefault(whole, {})[at] = window
+    for whole, windows in alike.items():
+        if len(windows) > 1:
+            parts = _by_window(whole(world), np.array([*windows.values()]), world, folder)
+            for at, part in zip(windows, parts, strict=False):
+                found[at] = part
+    return found
 
 
-def _thinned(indices: Array, events: Events, stride: int) -> tuple[Array, Events]:
-    chosen = indices % stride == 0
-    return indices[chosen], events[chosen]
+def handed_to(
+    streams: Sequence[SpilledStream], groups: Sequence[range], world: World, folder: Path | None
+) -> list[SpilledStream]:
+    """Move each stream's events to a group of ranks, which share them evenly."""
+    found, scratch = [SpilledStream(counts=each.counts) for each in streams], Scratch(folder)
+    pieces = [(at, *piece) for at, stream in enumerate(streams) for piece in stream.pieces]
+    # In a random order, so that the ranks do not all send to one group at once.
+    waiting = [pieces[at] for at in np.random.default_rng(world.rank).permutation(len(pieces))]
+    while world.count(len(waiting)):
+        messages, size = [bytearray() for _ in range(world.size)], 0
+        while waiting and size < MAX_BLOCK:
+            at, names, spilled = waiting.pop()
+            columns, ranks = spilled.read(), groups[at]
+            for number, rank in enumerate(np.roll(ranks, len(waiting) + world.rank)):
+                part = [np.array_split(column, len(ranks))[number] for column in columns]
+                messages[rank] += pickle.dumps((at, names, part), 5) if len(part[0]) else b""
+            size += len(columns[0])
+        sent, sizes = np.frombuffer(b"".join(messages), np.uint8), np.array([*map(len, messages)])
+        received = world.alltoall(sent, sizes)
+        reader = io.BytesIO(received.data)
+        while reader.tell() < len(received):
+            at, names, columns = pickle.load(reader)
+            found[at].pieces.append((names, scratch.spill(columns)))
+    return found
 
 
-def _joined(source: EventSource, blocks: list[Events]) -> Events:
-    if not any(blocks):
-        raise InputError(f"{source.name} holds no events: check the run that wrote it.")
-    return Events.concatenate([block for block in blocks if block])
+def _by_window(
+    blocks: Iterator[EventBlock], windows: Array, world: World, folder: Path | None
+) -> list[SpilledStream]:
+    """The windows must rise and not overlap. There are no streams if scratch fails on any rank."""
+    parts, sizes = [SpilledStream() for _ in windows], np.zeros(len(windows), np.int64)
+    total, scratch, failed = EventCounts(), None, False
+    for block in blocks:  # to the last, since the ranks read in step
+        total, times = total + block.counts, block.events.columns()["time_s"]
+        places = np.searchsorted(windows.ravel(), times, side="right")
+        order, ends = (
+            places.argsort(kind="stable"),
+            np.bincount(places, None, windows.size).cumsum(),
+        )
+        try:
+            scratch = scratch or Scratch(folder)
+            for at, rows in enumerate(np.split(order, ends)[1 : windows.size : 2]):
+                if len(rows) and not failed:
+                    parts[at].add(block.indices[rows], block.events[rows], scratch)
+                    sizes[at] += len(rows)
+        except (InputError, OutputError):
+            failed = True
+    if world.count(failed):
+        log.info("There is no room in --scratch, so each frame reads the input again")
+        return []
+    total = total.on_all(world)
+    for part, size in zip(parts, world.allreduce(sizes).tolist(), strict=True):
+        others = total.read - total.dropped.get(UNTRUE, 0) - size
+        part.counts = replace(total, dropped={**total.dropped, UNSELECTED: others})
+    return parts
+
+
+def _coalesced(blocks: Iterator[EventBlock]) -> Iterator[EventBlock]:
+    """Join short blocks, since each stage costs something for a block, however short it is."""
+    held: list[EventBlock] = []
+    for block in blocks:
+        held.append(block)
+        if sum(len(each.indices) for each in held) > MAX_BLOCK // 2:
+            yield _joined(held)
+    if held:
+        yield _joined(held)
+
+
+def _joined(held: list[EventBlock]) -> EventBlock:
+    blocks, held[:] = held[:], []
+    if len(blocks) == 1:
+        return blocks[0]
+    indices, counts = np.hstack([each.indices for each in blocks]), (each.counts for each in blocks)
+    events = Events.concatenate([each.events for each in blocks])
+    return EventBlock(indices, events, sum(counts, EventCounts()))

@@ -12,10 +12,15 @@ from distrecon.pet.isotopes import Isotope
 Window = tuple[float, float] | None
 
 
+def during(window: Window) -> str:
+    return " from {:g} to {:g} s".format(*window) if window else ""
+
+
 @dataclass(frozen=True)
 class Timeline:
-    """spans: when the scan ran; none if that is unknown, which counts as 1 s. Activity is that at
-    the start of the first. duration_s: as it was stated, if it was.
+    """The scan ran during `spans`. If there are none, its time is unknown and counts as 1 s.
+
+    Activity is that at the start of the first span. `duration_s` is as it was stated, if it was.
     """
 
     spans: tuple[Span, ...]
@@ -41,7 +46,7 @@ class Timeline:
 
     @property
     def end_s(self) -> float:
-        """Of a timed scan. It is infinite if only the start is known."""
+        """The end of a timed scan, which is infinite if only its start is known."""
         return max(end for _, end in self.spans)
 
     @property

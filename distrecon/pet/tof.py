@@ -10,7 +10,7 @@ from distrecon.pet.survey import Survey
 
 @dataclass(frozen=True)
 class Tof:
-    """fwhm_ps: None if each event has its own."""
+    """The FWHM of dt is None if each event has its own."""
 
     fwhm_ps: float | None
 
@@ -22,7 +22,7 @@ class Tof:
 
 
 def choose_tof(survey: Survey, given_fwhm_ps: float | None) -> Tof | None:
-    """None if the events have no photon times."""
+    """The width that applies, or None if the events have no photon times."""
     sample, stated = survey.sample, survey.acquisition.tof_fwhm_ps
     if sample.dt_ps is None:
         if given_fwhm_ps:

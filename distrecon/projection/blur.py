@@ -27,13 +27,13 @@ class Blur:
     fwhm_mm: float | None
     threads: int
 
-    def __call__(self, image: Float32, support: Support | None = None) -> Float32:
+    def apply(self, image: Float32, support: Support | None = None) -> Float32:
         """A blurred copy; without a width, the image itself.
 
         Given a `support`, the copy holds where that reaches if the image is 0 outside it, and
         within it in any case.
         """
-        rows = self.reach(support or Support.whole(self.grid.shape)).rows
+        rows = (support or Support.whole(image.shape)).grown(self.reach, image.shape).rows
         source, spare = image, None
         for axis, taps in enumerate(self._taps):
             if len(taps) > 1:
@@ -42,16 +42,12 @@ class Blur:
                 source, spare = blurred, None if source is image else source
         return source
 
-    def reach(self, support: Support) -> Support:
-        """The support of an image after the blur."""
-        if not self.fwhm_mm:
-            return support
-        return support.grown(tuple(len(taps) // 2 for taps in self._taps), self.grid.shape)
+    adjoint = apply
 
     @property
-    def slices(self) -> int:
-        """How far it reaches along z."""
-        return len(self._taps[2]) // 2
+    def reach(self) -> tuple[int, ...]:
+        """How many voxels it reaches along each axis."""
+        return tuple(len(taps) // 2 for taps in self._taps)
 
     @cached_property
     def _taps(self) -> list[Float32]:

@@ -14,24 +14,22 @@ from distrecon.projection.layout import Layout
 
 Fate = clip.Fate
 TOF_CUT_SIGMAS = 3
-SET_UP_VOXELS = 20
+SET_UP_VOXELS = 20  # what a ray costs before its first step
 
 
 @dataclass(frozen=True, eq=False)
 class Rays:
     """A table with one column per ray, as ext/siddon.h lays it out.
 
-    `first` and `second` are what each ray brings to a pass: the values to back-project, or a
-    noise model's measurement and its background or blank. Absent, they count as 1 and 0.
-    `labels` are whole numbers that follow the rays through sorting, as float32 bit for bit.
+    `data` is each ray's measurement y, and `additive` its b; absent, they count as 1 and 0. In a
+    transmission scan `additive` is the blank, and a plain back projection sends `data` back.
     `rounds` are the bundles that threads sweep side by side, once the rays have been sorted.
     """
 
     table: Float32
     tof: bool
-    first: Float32 | None = None
-    second: Float32 | None = None
-    labels: Float32 | None = None
+    data: Float32 | None = None
+    additive: Float32 | None = None
     rounds: list[list[Bundle]] = field(default_factory=list)
 
     def __len__(self) -> int:
@@ -52,17 +50,12 @@ class Rays:
         shapes = [(*array.shape[:-1], count) for array in self.arrays()]
         return self.with_arrays([np.empty(shape, np.float32) for shape in shapes])
 
-    def carrying(self, first: Array | None, second: Array | None = None) -> "Rays":
-        first, second = (
+    def carrying(self, data: Array | None, additive: Array | None = None) -> "Rays":
+        data, additive = (
             None if values is None else np.ascontiguousarray(values, dtype=np.float32)
-            for values in (first, second)
+            for values in (data, additive)
         )
-        return replace(self, first=first, second=second, rounds=[*self.rounds])
-
-    def labelled(self, numbers: Array) -> "Rays":
-        return replace(
-            self, labels=numbers.astype(np.uint32).view(np.float32), rounds=[*self.rounds]
-        )
+        return replace(self, data=data, additive=additive, rounds=[*self.rounds])
 
     def arrays(self) -> list[Float32]:
         """The table, and the per-ray values that are present."""
@@ -78,26 +71,14 @@ class Rays:
         return replace(self, rounds=[], **changes)
 
     def _present(self) -> list[str]:
-        names = "table", "first", "second", "labels"
+        names = "table", "data", "additive"
         return [name for name in names if getattr(self, name) is not None]
 
-    def slices(self) -> tuple[Array, Array, Array]:
-        """For each ray, the first slice along z that it meets, the one after its last, and its
-        work. That counts the voxels that it meets, and some for setting it up.
-        """
-        slabs, u_slope, v_slope = (self.table[row] for row in clip.EXTENT_ROWS)
-        low, high = clip.slices(self.table)
-        return low, high, SET_UP_VOXELS + slabs * (1 + u_slope + v_slope)
-
-    def lower(self, slices: int) -> None:
-        """Move unsorted rays, in place, onto a grid that lacks so many slices at the bottom."""
-        clip.lower(self.table, slices)
-
     @property
-    def voxels(self) -> int:
-        """The work of a pass: about how many voxels the rays meet."""
-        slabs, u_slope, v_slope = (self.table[row, ::8] for row in clip.EXTENT_ROWS)
-        return int(len(self) * np.mean(slabs * (1 + u_slope + v_slope))) if len(self) else 0
+    def work(self) -> Float32:
+        """For each ray, about how many voxels it meets, and some more for setting it up."""
+        slabs, u_slope, v_slope = (self.table[row] for row in clip.EXTENT_ROWS)
+        return SET_UP_VOXELS + slabs * (1 + u_slope + v_slope)
 
 
 def ends_of(events: Events) -> Float64:

@@ -25,14 +25,14 @@ class Scratch:
             ) from None
         weakref.finalize(self, self.file.raw.close)
 
-    def park(self, arrays: Sequence[Array]) -> "Parked":
-        parked = Parked(self, self.file.seek(0, 2), [(a.shape, a.dtype) for a in arrays])
-        parked.write(arrays)
-        return parked
+    def spill(self, arrays: Sequence[Array]) -> "Spilled":
+        spilled = Spilled(self, self.file.seek(0, 2), [(a.shape, a.dtype) for a in arrays])
+        spilled.write(arrays)
+        return spilled
 
 
 @dataclass(frozen=True)
-class Parked:
+class Spilled:
     """Arrays of one or two dimensions in a scratch file. kinds: the shape and type of each."""
 
     scratch: Scratch

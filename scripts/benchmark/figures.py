@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from distrecon.arguments.arrays import Array
+from scripts import Array
 
 Measure = Callable[[], float]
 

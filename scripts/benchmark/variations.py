@@ -1,19 +1,18 @@
 """distrecon against itself: threads, ranks, subsets, priors, other workloads and other tasks."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from distrecon import Grid, Sinogram
-from distrecon.parallel.world import World
-from distrecon.pet.sensitivity import Detection
+from distrecon import Grid, Settings, Sinogram, reconstruct
 from distrecon.simulation import SETUPS, simulate
-from scripts.benchmark.figures import Figure, Measure, around, in_turn, ratios, timed
+from scripts.benchmark.figures import Figure, Measure, around, in_turn, ratios
 from scripts.benchmark.workload import (
     CYLINDER,
     THREADS,
+    TOF_FWHM_PS,
     Workload,
-    finished,
     iteration_of,
 )
 
@@ -41,18 +40,38 @@ def subsets(work: Workload) -> Iterator[Figure]:
 
 
 def extras(work: Workload) -> Iterator[Figure]:
-    regularised = work.job(prior="tv", beta=0.01)
+    regularised, once = work.job(prior="tv", beta=0.01), Settings(iterations=1, threads=THREADS)
     seconds = in_turn(
         {
             "plain": iteration_of(work.job()),
             "tv": iteration_of(regularised),
-            "cylinder": timed(lambda: Detection(CYLINDER, work.grid).probability(World(), THREADS)),
+            "cylinder": lambda: reconstruct(
+                work.events[:1000], work.grid, once, scanner=CYLINDER
+            ).timings["sensitivity"],
         },
         2 * work.rounds,
     )
     yield Figure("an iteration with TV", ratios(seconds["tv"], seconds["plain"]), at_most=1.1)
     cost = ratios(seconds["cylinder"], seconds["plain"])
     yield Figure("the cylinder's sensitivity", cost, "iterations", at_most=2)
+
+
+def convergent(work: Workload) -> Iterator[Figure]:
+    """Passes 4 to 6 of map, against those of OSEM with as many subsets. 30 % are randoms."""
+    protocol = {"events": work.count, "randoms_fraction": 0.3, "tof_fwhm_ps": TOF_FWHM_PS}
+    scan = simulate(SETUPS["standard"]().phantom, CYLINDER, **protocol)
+
+    def passes(grid: Grid, **how: Any) -> float:
+        settings = Settings(iterations=6, tof_fwhm_ps=TOF_FWHM_PS, threads=THREADS, **how)
+        result = reconstruct(scan.prompts, grid, settings, scanner=CYLINDER, delayeds=scan.delayeds)
+        return float(result.seconds[3:].sum())
+
+    for grid in (Grid((160, 124, 116), work.grid.voxel_mm), work.grid):
+        cost = [
+            passes(grid, update="map", smoothing_fwhm_mm=8) / passes(grid, subsets=24)
+            for _ in range(work.rounds)
+        ]
+        yield Figure(f"map over OSEM on {grid}", cost)
 
 
 def cliffs(work: Workload) -> Iterator[Figure]:
@@ -63,7 +82,7 @@ def cliffs(work: Workload) -> Iterator[Figure]:
         "60³ voxels": work.job(grid=Grid((60, 60, 60), (500 / 60, 500 / 60, 260 / 60))),
         "256 × 256 × 128": work.job(grid=Grid((256, 256, 128), (2, 2, 2))),
         "a point source": work.job(point),
-        "iteration 200": work.job(initial=finished(work.job(iterations=199))),
+        "iteration 200": work.job(initial=work.job(iterations=199).collected().image),
     }
     seconds = in_turn({name: iteration_of(job) for name, job in jobs.items()}, work.rounds)
     for name in list(jobs)[1:]:

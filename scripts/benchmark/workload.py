@@ -1,22 +1,33 @@
 """The standard workload, and distrecon at work on it."""
 
 import os
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
 
-from distrecon import Events, Grid, Image, Settings, Sinogram, read_events, write_image
+from distrecon import (
+    CrystalScanner,
+    Cylinder,
+    Events,
+    Grid,
+    Image,
+    Progress,
+    Settings,
+    Sinogram,
+    read_events,
+    system_model,
+    write_image,
+)
 from distrecon.io.events import write_events
 from distrecon.job.plan import make_plan
 from distrecon.job.reconstruction import Reconstruction
 from distrecon.job.request import GridOptions, Request
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.source import SinogramInMemory
-from distrecon.pet.sensitivity.cylinder import cylinder_probability
 from distrecon.pet.source import Acquisition, EventsInMemory
-from distrecon.scanners import CrystalScanner, Cylinder
 from distrecon.simulation import SETUPS, ScanProtocol, Setup, Simulator
 from scripts.benchmark.figures import Measure
 from scripts.benchmark.peers.yrt_pet import field_of_view
@@ -97,17 +108,19 @@ class Workload:
 
 def shared_sensitivity(grid: Grid) -> Image:
     """Zero outside the cylinder that YRT-PET projects, so that all programs do the same work."""
-    return Image(cylinder_probability(CYLINDER, grid, World()) * field_of_view(grid), grid)
+    line = Events.between([[-CYLINDER.radius_mm, 0, 0]], [[CYLINDER.radius_mm, 0, 0]])
+    seen = system_model(line, grid, scanner=CYLINDER).sensitivity / grid.voxel_ml
+    return Image(seen * field_of_view(grid), grid)
 
 
 def iteration_of(job: Reconstruction) -> Measure:
     """What runs one more whole iteration, and returns its seconds."""
-    steps = job.run()
+
+    def iterations() -> Iterator[Progress]:
+        job.make_sensitivity()
+        with job.running(side_by_side=False) as frames:
+            yield from next(frames).iterate()
+
+    steps = iterations()
     next(steps)
     return lambda: next(steps).seconds
-
-
-def finished(job: Reconstruction) -> Image:
-    for _ in job.run():
-        pass
-    return job.result().image

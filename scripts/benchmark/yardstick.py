@@ -1,8 +1,7 @@
-"""Against a plain scalar Siddon, and against this machine's limit."""
+"""Against a plain scalar Siddon."""
 
 import ctypes
 import os
-import re
 import subprocess
 from collections.abc import Iterator
 from pathlib import Path
@@ -12,8 +11,6 @@ import numpy as np
 from distrecon import Projector
 from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS
 from distrecon.kernels.siddon import instruction_sets
-from distrecon.projection.engine import Engine
-from distrecon.projection.rays import Rays, clip_events, sort_in_place
 from scripts.benchmark.figures import Figure, Measure, in_turn, rate, ratios, relative_l2, timed
 from scripts.benchmark.peers import c_array
 from scripts.benchmark.workload import THREADS, TOF_FWHM_PS, Workload, iteration_of
@@ -49,26 +46,3 @@ def _scalar_pass(work: Workload) -> tuple[Measure, float]:
     measure()
     ours = Projector(events, grid, tof_fwhm_ps=TOF_FWHM_PS, threads=THREADS).em(image)
     return measure, relative_l2(sums.sum(axis=0), ours)
-
-
-def against_cache(work: Workload) -> Iterator[Figure]:
-    """The same pass with every ray replaced by one of a few, whose voxels then stay in cache."""
-    engine = Engine(work.grid, THREADS)
-    engine.load(np.ones(work.grid.shape, np.float32))
-    clock = re.search(r"cpu MHz\s*: ([\d.]+)", Path("/proc/cpuinfo").read_text())
-    per_second, unit = (float(clock[1]) * 1e6, "nominal cycles") if clock else (1e9, "ns")
-
-    def one_pass(rays: Rays) -> Measure:
-        seconds, voxels = timed(lambda: engine.back("poisson", [rays])), rays.voxels
-        return lambda: seconds() * THREADS * per_second / voxels
-
-    for name, width in (("TOF", TOF_FWHM_PS), ("no TOF", None)):
-        rays, _ = clip_events(engine.layout, work.events, width, THREADS)
-        sort_in_place(engine.layout, rays, THREADS)
-        cached = rays.blank(len(rays))
-        rays.copy_into(cached, np.arange(len(rays)) // 4096 * 4096, THREADS)
-        sort_in_place(engine.layout, cached, THREADS)
-        cost = in_turn({"real": one_pass(rays), "cached": one_pass(cached)}, work.rounds)
-        yield Figure(f"{name}: voxels per event", [rays.voxels / len(rays)], "")
-        yield Figure(f"{name}: per voxel and thread", cost["real"], unit)
-        yield Figure(f"{name}: the same, in cache", cost["cached"], unit)

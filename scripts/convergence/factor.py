@@ -1,9 +1,5 @@
-"""The passes that the factor needs to come within 1 % RMS of its one-subset fixed point.
+"""The passes that the factor needs to come within 1 % RMS of its one-subset fixed point."""
 
-python -m scripts.convergence.factor
-"""
-
-import argparse
 from dataclasses import replace
 from itertools import product
 from typing import Any
@@ -11,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from distrecon import Progress, Settings
-from distrecon.arguments.arrays import Array
+from scripts import Array, Options
 from scripts.convergence import scans
 from scripts.convergence.optimum import penalty
 from scripts.markdown import markdown_table, print_row
@@ -53,8 +49,7 @@ def verdict(scan: scans.Counts, settings: Settings, wanted: Array) -> str:
     return str(needed) if errors[-1] < 1 else f"{errors[-1]:.2g} % off after {len(errors)}"
 
 
-def main() -> None:
-    argparse.ArgumentParser(description=__doc__).parse_args()
+def run(options: Options) -> None:
     print(markdown_table(["scan", "prior", "β", *METHODS], []))
     for kind, (prior, beta, relative_delta) in product(("TOF", "no TOF"), PRIORS):
         scan = scans.draw_counts(scans.system(kind), COUNTS, 0)
@@ -63,7 +58,3 @@ def main() -> None:
         common = Settings(prior=prior, beta=beta, epsilon=delta**2, iterations=MOST_PASSES)
         cells = (verdict(scan, replace(common, **how), wanted) for how in METHODS.values())
         print_row(kind, prior, beta, *cells)
-
-
-if __name__ == "__main__":
-    main()

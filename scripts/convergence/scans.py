@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from distrecon import Events, Grid, Image, Result, Settings, Sinogram, reconstruct
-from distrecon.arguments.arrays import Array
+from scripts import Array
 from tests import reference
 
 GRID = Grid((32, 30, 4), (8.0, 8.0, 9.0))

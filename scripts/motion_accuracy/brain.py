@@ -13,7 +13,7 @@ from distrecon import Cylinder, Events, Grid, Image, Motion, read_image
 from distrecon.arguments.arrays import Array, Float32, Triple
 from distrecon.io.mu_map import read_mu_map
 from distrecon.pet.attenuation import Attenuation
-from distrecon.pet.scatter.medium import resampled
+from distrecon.projection.resampling import resampled
 from distrecon.simulation import WATER_PER_MM, Phantom, Shape, box, simulate
 
 SCANNER, TOF_PS = Cylinder(400, 260), 380.0
@@ -45,7 +45,7 @@ def _voxel_phantom(activity: Image, mu_map: Image) -> Phantom:
 
         def transmission(self, points: Array, directions: Array, start_mm: float) -> Array:
             ends = np.vstack([points - 400 * directions, points + 400 * directions])
-            return body.survival(ends.astype(np.float64), ordered=False)
+            return body.factors(ends.astype(np.float64), ordered=False)
 
     return Voxels(HEAD)
 

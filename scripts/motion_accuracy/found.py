@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from distrecon import Events, Grid, Motion, Settings, find_motion, read_events, reconstruct
-from distrecon.arguments.arrays import Array
 from distrecon.pet.motion.poses import carried
 from distrecon.simulation import SETUPS, simulate
+from scripts import Array
 from scripts.motion_accuracy import brain
 
 HEADING = (

@@ -6,12 +6,19 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from distrecon import Grid, Image, Motion, Settings, open_scan, read_motion, reconstruct
-from distrecon.arguments.arrays import Array
-from distrecon.parallel.world import World
-from distrecon.pet.sensitivity import Detection
+from distrecon import (
+    Grid,
+    Image,
+    Motion,
+    Settings,
+    open_scan,
+    read_motion,
+    reconstruct,
+    system_model,
+)
 from distrecon.scanners.layouts import ring_scanner
 from distrecon.simulation import Phantom, simulate, sphere
+from scripts import Array
 from scripts.benchmark.peers import yrt_pet
 from scripts.benchmark.peers.program import execute
 
@@ -32,7 +39,8 @@ def rows(program: Path) -> list[list[str]]:
         folder = Path(name)
         events, motion = _write_scan(folder)
         scanner = yrt_pet._write_scanner(folder, SCANNER)
-        still = Detection(SCANNER, GRID, exposure=60).sensitivity(World(), 1)
+        some = simulate(Phantom([sphere(20)]), SCANNER, events=100).prompts
+        still = system_model(some, GRID, Settings(duration_s=60), scanner=SCANNER).sensitivity
         options = {
             "scanner": scanner,
             "input": events,

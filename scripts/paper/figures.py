@@ -13,8 +13,8 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from distrecon.analysis.style import ACCENT, INK, SECOND, THIRD, render_png
-from distrecon.arguments.arrays import Array
 from distrecon.io.atomic import replacing
+from scripts import Array
 from scripts.paper import phantom
 from scripts.paper.phantom import Scan
 from scripts.paper.record import SNAPSHOTS, Record

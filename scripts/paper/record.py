@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from distrecon import Progress, Settings, reconstruct
-from distrecon.arguments.arrays import Array
 from distrecon.io.atomic import replacing
+from scripts import Array
 from scripts.paper.phantom import SEED, Scan
 
 SNAPSHOTS = (10, 100, 1_000, 10_000)

@@ -6,7 +6,7 @@ from distrecon.parallel.launch import join_world
 
 if __name__ == "__main__":
     world = join_world()
-    cores = min(world.gather(fair_share(USABLE_CORES, neighbours(world))))
-    threads = min(world.gather(choose_threads(None, world)))
+    cores = min(world.allgather(fair_share(USABLE_CORES, neighbours(world))))
+    threads = min(world.allgather(choose_threads(None, world)))
     if world.is_root:
         print(cores, threads)

@@ -10,7 +10,7 @@ import numpy as np
 
 from distrecon import CrystalScanner, Cylinder, Grid, Image, Settings, read_events, read_image
 from distrecon.io.mu_map import read_mu_map
-from distrecon.pet.scatter.medium import resampled
+from distrecon.projection.resampling import resampled
 from distrecon.scanners import Scanner
 from distrecon.scanners.layouts import block_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, elliptic_cylinder, simulate, sphere

@@ -8,18 +8,17 @@ import numpy as np
 from scipy.ndimage import binary_erosion, distance_transform_edt
 
 from distrecon import Events, Grid, Image, Result, Settings, reconstruct
-from distrecon.arguments.arrays import Array
-from distrecon.job import scatter
 from distrecon.parallel.world import World
-from distrecon.pet.background import Background
+from distrecon.pet.sampling import Sample
+from distrecon.pet.scatter import groups
 from distrecon.pet.scatter.field import Field
-from distrecon.pet.scatter.medium import resampled
-from distrecon.pet.scatter.sample import Sample
 from distrecon.pet.scatter.table import ScatterTable
 from distrecon.pet.scatter.transport import ScatterModel
-from distrecon.pet.tof import Tof
+from distrecon.pet.segment import Segment
+from distrecon.projection.resampling import resampled
 from distrecon.result import ScatterFit
 from distrecon.scanners import Scanner
+from scripts import Array
 
 SUBSETS, ITERATIONS = 4, 8
 # The share of the slices at either end that regions leave out: they hold too few counts to judge.
@@ -98,15 +97,15 @@ def compare(case: Case) -> tuple[ScatterFit, Errors, Errors | None]:
         return fit, errors, None
 
     def known(
-        _: Sample, __: Tof | None, model: ScatterModel, ___: Background, world: World, threads: int
+        _: Sample, __: Segment, model: ScatterModel, world: World
     ) -> tuple[ScatterTable, ScatterFit]:
         grid, halves = Field.of(model, 1).sources, np.array([2, 2, 1])
         shape, voxel = np.multiply(grid.shape, halves), np.divide(grid.voxel_mm, halves)
         grid = Grid(tuple(shape), tuple(voxel), grid.center_mm)
         width = case.settings.tof_fwhm_ps
-        return model.predict(case.source(grid), width, world, threads, KNOWN_HISTORIES), fit
+        return model.predict(case.source(grid), width, world, KNOWN_HISTORIES), fit
 
-    with patch.object(scatter, "estimate_scatter", known):
+    with patch.object(groups, "estimate_scatter", known):
         return fit, errors, _errors(case, case.reconstructed(True, sensitivity), reference)
 
 

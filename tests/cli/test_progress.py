@@ -33,7 +33,7 @@ def on_a_terminal(size, stderr_too=True):
 
 @pytest.mark.parametrize("size", [(24, 80), (0, 0)], ids=["sized", "of unknown size"])
 def test_a_terminal_gets_one_bar_with_the_rate_and_the_time_left(distrecon, size):
-    (bar,) = [line for line in on_a_terminal(size).split("\n") if "\r" in line]
+    (bar,) = [line for line in on_a_terminal(size).split("\n") if "\riteration" in line]
     assert re.match(r"iteration 3/3 \|█+\| .*00:00 left, \S+ M lines/s", bar.split("\r")[-1])
 
 

@@ -9,7 +9,7 @@ import pytest
 
 from distrecon import Settings, __version__, read_events, read_image, reconstruct
 from distrecon.events import COORDINATES
-from distrecon.pet.geometry import default_grid
+from distrecon.pet.detector.crystals import detector_of
 from tests.cli.terminal import (
     DURATION_S,
     EVENTS,
@@ -125,7 +125,10 @@ def test_a_scanner_is_read_from_a_file_or_fitted(distrecon):
 
 @pytest.mark.parametrize("half", ["--shape 6 5 4", "--voxel 12 14 16"])
 def test_half_a_grid_keeps_the_default_extent(distrecon, half):
-    default, grid = default_grid(SCANNER, np.empty((0, 3))), distrecon.image(f"scan.h5 {half}").grid
+    default, grid = (
+        detector_of(SCANNER).default_grid(np.empty((0, 3))),
+        distrecon.image(f"scan.h5 {half}").grid,
+    )
     assert grid.shape == (6, 5, 4) or grid.voxel_mm == (12, 14, 16)
     excess = grid.extent_mm - default.extent_mm
     assert np.all((excess > -1e-6) & (excess < grid.voxel_mm))

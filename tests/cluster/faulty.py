@@ -10,7 +10,7 @@ from distrecon.cli import main
 from distrecon.io.deferring import DeferringFile
 from distrecon.job import reconstruction
 from distrecon.parallel.launch import find_launch
-from distrecon.projection.engine import Engine
+from distrecon.projection.tracer import RayTracer
 
 PROGRAM = (sys.executable, "-m", "tests.cluster.faulty")
 
@@ -48,9 +48,9 @@ def _plant(fault, rank):
     elif kind == "slow":
         _before_call(reconstruction, "load_frame", int(number), _linger)
     elif rank == int(number):
-        _before_call(Engine, "back", 2, _fail)
+        _before_call(RayTracer, "back", 2, _fail)
     elif kind == "busy" and rank == 0:
-        _before_call(Engine, "back", 2, lambda: time.sleep(1000))
+        _before_call(RayTracer, "back", 2, lambda: time.sleep(1000))
 
 
 if __name__ == "__main__":

@@ -54,7 +54,7 @@ def resumable(scan, iterations, *options):
 
 
 def iterations_saved():
-    return sum(len(frame.history) for frame in read_checkpoint(CHECKPOINT).frames)
+    return sum(map(len, read_checkpoint(CHECKPOINT).histories.values()))
 
 
 def assert_as_one_process(scan, iterations, *options):

@@ -88,7 +88,7 @@ def test_a_finished_run_writes_its_output_again(scan):
 
 @pytest.mark.parametrize(("frame", "iteration"), [(0, 3), (1, 1)])
 def test_frames_resume_where_they_stopped(scan, frame, iteration, monkeypatch):
-    def signal_in_time(_, progress):
+    def signal_in_time(_, progress, later):
         if (progress.frame, progress.iteration) == (frame, iteration):
             os.kill(os.getpid(), signal.SIGUSR1)
 
@@ -189,6 +189,11 @@ def test_damage_is_refused(scan, refusal):
     CHECKPOINT.write_bytes(whole)
     with stored_identity() as identity:
         identity["shape"] = [99, 10, 6]
+    assert "shape was [99, 10, 6]" in refusal(resumable(scan, 2))
+    CHECKPOINT.write_bytes(whole)
+    with h5py.File(CHECKPOINT, "r+") as file:
+        del file["checkpoint/frames/0/image"]
+        file["checkpoint/frames/0/image"] = np.ones((2, 10, 6), np.float32)
     assert "damaged" in refusal(resumable(scan, 2))
 
 
@@ -217,7 +222,7 @@ def test_a_version_1_checkpoint_resumes():
     scan = FROZEN / "checkpoint_events.h5"
     assert main(resumable(scan, 4, "--sensitivity", "uniform")) == 0
     history = assert_as_one_process(scan, 4, "--sensitivity", "uniform").seconds
-    assert history[:2].tolist() == [step.seconds for step in frozen.frames[0].history]
+    assert history[:2].tolist() == [step.seconds for step in frozen.histories[0]]
 
 
 def test_a_sinogram_resumes():

@@ -1,10 +1,14 @@
 """The two partitions from the command line: checkpoints, streaming, and the dry run's advice."""
 
+import json
 import os
+import sys
+from pathlib import Path
 
 import pytest
 
 from distrecon.cli import main
+from distrecon.io.images import read_result
 from distrecon.projection.budget import BASE_BYTES
 from tests.cluster.jobs import assert_as_one_process, job, resumable, write_scan
 from tests.mpi_launch import launched, mpirun, run
@@ -46,3 +50,22 @@ def test_ranks_that_share_one_core_get_through_a_large_image(scan):
     core = min(os.sched_getaffinity(0))
     done = run(["taskset", "--cpu-list", core, *launched(3, *job(scan, 6, *grid))])
     assert done.returncode == 0, done.stderr
+
+
+def test_a_subset_on_eight_bricks_takes_one_collective_and_a_fraction_of_the_image():
+    done = run(launched(8, program=(sys.executable, "-m", "tests.cluster.counted")))
+    assert done.returncode == 0, done.stderr
+    for name, job_counts in json.loads(done.stdout).items():
+        assert job_counts["error"] < 1e-4
+        for counts in job_counts["ranks"]:
+            assert counts.get("collectives", 0) <= (name == "tv") and "pickles" not in counts
+            # The bricks meet at a corner, so each has all seven others as its neighbours.
+            assert [counts[key] for key in counts if key.startswith("to ")] == [2] * 7
+            assert 0 < counts["bytes"] < 4 * 40**3 / 2  # The default sends two images or more.
+
+
+@pytest.mark.parametrize(("tof", "better"), [("--tof-fwhm=20", "space"), ("--no-tof", "events")])
+def test_auto_takes_the_partition_that_is_advised(scan, tof, better):
+    grid = "--shape", 12, 10, 50, "--voxel", 10, 11, 1
+    assert mpirun(2, *job(scan, 1, *grid, tof, "--partition", "auto")).returncode == 0
+    assert read_result(Path("out.h5")).settings["partition"] == better

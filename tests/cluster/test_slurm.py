@@ -92,9 +92,8 @@ def test_the_scaling_series_run_through_sbatch():
     if len(os.sched_getaffinity(0)) < 2:
         pytest.skip("two ranks on one core are not scaling")
     small = "--events", 4000, "--iterations", 2, "--shape", 12, 12, 8
-    small += "--projected-events", 1e7, "--projected-shape", 12, 12, 60
     small += "--series", "weak"
-    slurm(sys.executable, "-m", "scripts.scaling", "--sbatch=--nodes=2", "-o", ".", *small)
+    slurm(sys.executable, "-m", "scripts", "scaling", "--sbatch=--nodes=2", "-o", ".", *small)
     with Path("scaling.csv").open() as file:
         runs = [(row["series"], row["ranks"]) for row in csv.DictReader(file)]
     assert runs == [("weak", "1"), ("weak", "2")]

@@ -20,7 +20,7 @@ from distrecon.io.sinograms import open_sinogram
 from distrecon.io.text import packed
 from distrecon.io.text.table import read_table
 from distrecon.io.toml import read_toml
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from tests.io.events import writers
 from tests.io.events.scan import assert_same_lines, opened, read, refusal, simulate
 from tests.io.images.examples import dynamic_result, lopsided_image
@@ -88,7 +88,7 @@ def test_gzipped_text_is_read_by_any_number_of_ranks(tmp_path, monkeypatch, writ
     path.write_bytes(gzip.compress(data[:999], 1) + gzip.compress(data[999:], 1))
     source = opened(path)
     assert source.acquisition == opened(plain).acquisition
-    shares = [list(source.prompts(Turn(rank, 4))) for rank in range(4)]
+    shares = [list(source.prompts(BlockCyclic(rank, 4))) for rank in range(4)]
     blocks = [block for block in chain(*zip_longest(*shares)) if block is not None]
     assert_same_lines(Events.concatenate(blocks), scan.prompts, ps=0.01)
     path.write_bytes(path.read_bytes()[:-99])

@@ -24,7 +24,7 @@ from distrecon.io.opening import open_source
 from distrecon.io.options import ReadOptions
 from distrecon.io.scanners import read_scanner
 from distrecon.io.sinograms import write_sinogram
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.parallel_beam.source import SinogramSource
 from distrecon.pet.source import Acquisition
 from distrecon.scanners.layouts import ring_scanner
@@ -90,7 +90,7 @@ def read_source(path, **options):
     source, _ = open_source([path], ReadOptions(**options))
     if isinstance(source, SinogramSource):
         return source.views(np.arange(min(source.shape[0], 6)))
-    return [next(blocks(Turn()), None) for blocks in (source.prompts, source.delayeds)]
+    return [next(blocks(BlockCyclic()), None) for blocks in (source.prompts, source.delayeds)]
 
 
 def written(path, content):

@@ -88,5 +88,5 @@ def test_scratch_reads_back_from_beyond_4_gib(tmp_path):
     rays, _ = clip_events(layout, Events(*ends), None, 1)
     scratch = Scratch(tmp_path)
     scratch.file.truncate(2**32 + 1)
-    copy = rays.with_arrays(scratch.park(rays.arrays()).read())
+    copy = rays.with_arrays(scratch.spill(rays.arrays()).read())
     assert [row.tobytes() for row in copy.rows()] == [row.tobytes() for row in rays.rows()]

@@ -7,8 +7,8 @@ import pytest
 
 from distrecon.errors import OutputError
 from distrecon.io.checkpoint import read_checkpoint, write_checkpoint
-from distrecon.job.checkpoint import Checkpoint
-from distrecon.methods.method import Estimate, Score
+from distrecon.job.checkpoint import SavedFrame
+from distrecon.methods.solver import FrameState, IterationStats
 from distrecon.pet.source import EventsInMemory
 from distrecon.projection.scratch import Scratch
 from tests.pet.scans import COARSE, run, small_scan
@@ -34,7 +34,7 @@ def test_a_frame_equals_its_time_window(disk_is_full, monkeypatch):
         raise OutputError("full")
 
     if disk_is_full:
-        monkeypatch.setattr(Scratch, "park", refuse)
+        monkeypatch.setattr(Scratch, "spill", refuse)
     scan, settings = small_scan(randoms_fraction=0.2), {"iterations": 2, "subsets": 3}
     shuffled = scan.prompts[np.random.default_rng(0).permutation(len(scan.prompts))]
     scan = replace(scan, prompts=shuffled)
@@ -46,6 +46,9 @@ def test_a_frame_equals_its_time_window(disk_is_full, monkeypatch):
 
 def test_a_checkpoint_holds_a_methods_own_state(tmp_path):
     image = np.ones((2, 3, 4), np.float32)
-    estimate = Estimate(image, [Score(1.0, 2, 3.0)], {"anchor": 2 * image, "step": np.array([0.5])})
-    write_checkpoint(tmp_path / "c.h5", Checkpoint({"shape": image.shape}, image, [estimate]))
-    np.testing.assert_equal(vars(read_checkpoint(tmp_path / "c.h5").frames[0]), vars(estimate))
+    own = {"snapshot": 2 * image, "step": np.array([0.5])}
+    state = FrameState(image, [IterationStats(1.0, 2, 3.0)], own)
+    write_checkpoint(tmp_path / "c.h5", {"shape": image.shape}, image, {0: SavedFrame(state)})
+    np.testing.assert_equal(
+        vars(read_checkpoint(tmp_path / "c.h5").read_frame(0).state), vars(state)
+    )

@@ -13,7 +13,8 @@ from distrecon import Cylinder, Grid, Image, InputError, Settings, write_image
 from distrecon.cli import main
 from distrecon.io.events.writing import write_events
 from distrecon.io.images import read_result
-from distrecon.job.scatter import ScatterEstimator
+from distrecon.job import additive
+from distrecon.pet.scatter.effort import Effort
 from distrecon.simulation import Phantom, simulate, sphere
 from scripts.scatter_accuracy.cases import body, sample, scanned
 from tests.pet.scans import COARSE, LUMPY, gapped_blocks, little_room, recovery, run
@@ -96,17 +97,18 @@ def test_a_stored_s_and_rays_from_scratch_give_the_same_image(caplog):
 
 def test_its_memory_is_planned_and_a_limit_below_it_is_warned_of():
     scan, planned = scattering_scan(), []
-    whole = ScatterEstimator.added_to
+    whole = additive.estimate_in_groups
 
-    def measured(self, *arguments):
+    def measured(segment, model, world):
         tracemalloc.start()
         try:
-            return whole(self, *arguments)
+            return whole(segment, model, world)
         finally:
-            planned.append(self.peak_bytes(len(scan.prompts)) / tracemalloc.get_traced_memory()[1])
+            stated = Effort(len(scan.prompts), model.wall).peak_bytes(True, 1)
+            planned.append(stated / tracemalloc.get_traced_memory()[1])
             tracemalloc.stop()
 
-    with patch.object(ScatterEstimator, "added_to", measured):
+    with patch.object(additive, "estimate_in_groups", measured):
         result = corrected(scan, memory_limit="210M", iterations=1)
     assert 1 < planned[0] < 2.5
     assert "over the --memory-limit of 210 MiB" in result.warnings[0]

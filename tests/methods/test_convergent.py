@@ -8,7 +8,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from distrecon import Events, Grid, Image, InputError, Settings, reconstruct
-from distrecon.methods import convergent
+from distrecon.methods import svrg
 from distrecon.methods.priors import PRIORS
 from scripts.convergence.optimum import optimum, penalty
 from tests import equations, reference
@@ -179,7 +179,7 @@ def test_no_event_is_lost_when_there_are_fewer_than_subsets():
 
 
 def test_steps_that_are_too_bold_are_shortened(monkeypatch):
-    monkeypatch.setattr(convergent, "NOISE_ALLOWED", (12, 12))
+    monkeypatch.setattr(svrg, "NOISE_ALLOWED", (12, 12))
     scan = Scan(3000)
     settings = scan.settings(weight=0.03, iterations=60)
     assert scan.error(scan.solve(settings), scan.optimum(settings)) < 0.01

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from distrecon import Settings, find_motion
-from distrecon.job import space
+from distrecon.job import sensitivity
 from distrecon.scanners.layouts import ring_scanner
 from tests.pet.motion.scans import SCANNER, SCATTER, corrected, moving_scan
 from tests.pet.scatter.scans import hastily
@@ -28,7 +28,7 @@ def test_frames_divided_by_space(comm):
 
 
 def test_crystals_with_s_made_in_slabs(comm, monkeypatch):
-    monkeypatch.setattr(space, "SLAB_BYTES", 1000)
+    monkeypatch.setattr(sensitivity, "BY_SPACE_BYTES", 1000)
     scan = moving_scan(5000, ring_scanner(160, 48, 11, 10), randoms_fraction=0.2)
     assert_same(scan, comm, 1e-3, partition="space", psf_fwhm_mm=6)
 

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from distrecon import Cylinder, Grid, Image, InputError, Settings, reconstruct
-from distrecon.job import space
-from distrecon.projection import trade
+from distrecon.job import sensitivity
+from distrecon.projection import routing
 from distrecon.scanners.layouts import ring_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, elliptic_cylinder, simulate, sphere
 from tests.pet.scans import little_room, run
@@ -52,7 +52,7 @@ def assert_same(scan, comm, grid=GRID, **how):
 
 @pytest.mark.parametrize("job", JOBS)
 def test_a_long_scan(job, comm, monkeypatch):
-    monkeypatch.setattr(trade, "MOST_RECEIVED", 50)
+    monkeypatch.setattr(routing, "MOST_RECEIVED", 50)
     assert_same(long_scan(), comm, **JOBS[job])
 
 
@@ -66,7 +66,7 @@ def test_a_long_scan_that_is_streamed(comm, caplog):
 
 @pytest.mark.parametrize("scanner", [SCANNER, ring_scanner(70, 24, 42, 10)], ids=["tube", "rings"])
 def test_corrections_with_s_made_in_slabs(scanner, comm, monkeypatch):
-    monkeypatch.setattr(space, "SLAB_BYTES", 1000)
+    monkeypatch.setattr(sensitivity, "BY_SPACE_BYTES", 1000)
     scan = long_scan(attenuation=True, randoms_fraction=0.2)
     assert_same(scan, comm, scanner=scanner, mu_map=scan.mu_map(GRID), psf_fwhm_mm=8)
 

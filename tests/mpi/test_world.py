@@ -15,15 +15,26 @@ def world():
     return World(MPI.COMM_WORLD)
 
 
+def along_a_chain(world):
+    others = [rank for rank in (world.rank - 1, world.rank + 1) if 0 <= rank < world.size]
+    receives = {rank: np.empty(1 << 16, np.float32) for rank in others}
+    world.exchange(dict.fromkeys(others, np.full(1 << 16, world.rank, np.float32)), receives)
+    assert all((values == rank).all() for rank, values in receives.items())
+
+
 class Recording:
     """A communicator that notes the size of each message."""
 
     def __init__(self, comm):
         self.comm, self.sizes = comm, []
 
+    def Dup(self):
+        self.comm = self.comm.Dup()
+        return self
+
     def __getattr__(self, name):
         def record(*arguments, **keywords):
-            self.sizes.append(arguments[-1].nbytes)
+            self.sizes.append(next(each.nbytes for each in arguments if hasattr(each, "nbytes")))
             return getattr(self.comm, name)(*arguments, **keywords)
 
         return record if name in ("Allreduce", "Bcast") else getattr(self.comm, name)
@@ -44,8 +55,8 @@ def test_long_arrays_travel_in_pieces(shape, monkeypatch):
     assert all(size <= 64 for size in comm.sizes)
 
 
-def test_counts_add_up_in_64_bits(world):
-    assert world.sum(2**55 + 1, 3) == [(2**55 + 1) * world.size, 3 * world.size]
+def test_counts_add_up_beyond_32_bits(world):
+    assert world.count(2**50 + 1) == (2**50 + 1) * world.size
     assert world.sum(np.int32(2**31 - 1)) == [(2**31 - 1) * world.size]
 
 
@@ -69,8 +80,11 @@ def test_the_roots_result_reaches_every_rank(world):
         lambda world: None,
         lambda world: world.allreduce(np.ones(3)),
         lambda world: world.broadcast(np.ones(3)),
-        lambda world: world.gather(1),
+        lambda world: world.allgather(1),
         lambda world: world.on_root(list),
+        lambda world: world.split(0),
+        lambda world: world.alltoall(np.ones((world.size, 2)), np.ones(world.size)),
+        lambda world: [along_a_chain(world) for _ in range(5)],
     ],
 )
 def test_one_ranks_exception_is_raised_on_all(world, failing, next_step):

@@ -3,6 +3,8 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
+
 from distrecon.parallel.world import World
 
 
@@ -12,7 +14,7 @@ class PretendWorld(World):
         self.rank, self.size, self.values, self.barrier = rank, len(values), values, barrier
         self.collectives = 0
 
-    def gather(self, value):
+    def allgather(self, value):
         self.collectives += 1
         self.values[self.rank] = value
         self.barrier.wait()
@@ -20,8 +22,14 @@ class PretendWorld(World):
         self.barrier.wait()
         return everyones
 
+    def sum(self, *numbers):
+        return np.sum(self.allgather(numbers), axis=0).tolist()
+
+    def max(self, number):
+        return max(self.allgather(number))
+
     def on_rank(self, rank, action):
-        return self.gather(action() if rank == self.rank else None)[rank]
+        return self.allgather(action() if rank == self.rank else None)[rank]
 
 
 def on_ranks(size, work):

@@ -38,10 +38,10 @@ def test_no_reader_can_swallow_it_and_the_root_can_be_interrupted(stop):
 
 def test_a_collective_is_finished_first(stop):
     world, gathered = World(), []
-    world.wait = lambda: signal.raise_signal(signal.SIGTERM)
+    world.check_errors = lambda: signal.raise_signal(signal.SIGTERM)
 
     def work():
-        gathered.extend(world.gather(1))
+        gathered.extend(world.allgather(1))
         time.sleep(60)
 
     with pytest.raises(StoppedError), stop.interrupting():

@@ -12,6 +12,9 @@ from distrecon.job.plan import make_plan
 from distrecon.job.reconstruction import Reconstruction
 from distrecon.job.request import GridOptions, Request
 from distrecon.parallel.world import World
+from distrecon.pet.attenuation import Attenuation
+from distrecon.pet.detector.crystals import detector_of
+from distrecon.pet.sensitivity.model import SensitivityModel
 from distrecon.projection.budget import Budget
 from distrecon.scanners.layouts import block_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, elliptic_cylinder, simulate, sphere
@@ -41,11 +44,18 @@ def run(scan, grid, *, mu_map=None, sensitivity=None, scanner=None, comm=None, *
     """Reconstruct a scan as if from its file, which names the scanner, duration and so on."""
     options = GridOptions(grid.shape, grid.voxel_mm, grid.center_mm) if grid else GridOptions()
     settings = Settings(**{"threads": 1} | settings)
-    world = World(comm)
     request = Request(settings, options, scanner, sensitivity, mu_map)
-    job = Reconstruction(make_plan(scan.source, request, world))
-    list(job.run())
-    return world.on_root(job.result)
+    return Reconstruction(make_plan(scan.source, request, World(comm))).collected()
+
+
+def sensitivity_model(scanner, grid, mu_map=None, threads=1, kind=SensitivityModel, **options):
+    cropped = mu_map and Attenuation(mu_map, 1).image
+    return kind(detector_of(scanner, threads), grid, cropped, **options)
+
+
+def probability(*arguments, **options):
+    """The chance that a decay in each voxel is detected."""
+    return sensitivity_model(*arguments, **options).probability(World()).values
 
 
 def little_room():

@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 
 from distrecon import CrystalScanner, Cylinder, InputError
-from distrecon.pet.geometry import default_grid
+from distrecon.pet.detector.crystals import detector_of
 from distrecon.scanners.layouts import ring_scanner
 from distrecon.simulation import simulate
 from tests.pet.scans import COARSE, LUMPY, gapped_blocks, recovery, run, with_columns
 from tests.reference import relative_error
 
 NO_POINTS = np.empty((0, 3))
+
+
+def default_grid(scanner, points):
+    return detector_of(scanner).default_grid(points)
 
 
 def test_auto_places_a_cylinder_off_centre_in_z():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from distrecon.events import Events
-from distrecon.pet.placement import Placement
+from distrecon.pet.detector.crystals import detector_of
 from distrecon.scanners import CrystalScanner
 from distrecon.scanners.layouts import ring_scanner
 
@@ -19,7 +19,7 @@ SCANNERS = {
 def test_an_end_goes_to_the_nearest_crystal(scanner, spread_mm):
     random, centers = np.random.default_rng(1), scanner.positions_mm
     ends = random.normal(random.choice(centers, (2, 400)), spread_mm)
-    events, _ = Placement(scanner, False, 2).place(Events.between(*ends))
+    events, _ = detector_of(scanner, 2, own_numbers=False).place(Events.between(*ends))
     nearest = np.square(ends[:, :, None] - centers).sum(axis=3).argmin(axis=2)
     np.testing.assert_array_equal([events.crystal1, events.crystal2], nearest)
     np.testing.assert_array_equal([events.point1, events.point2], centers[nearest])
@@ -28,6 +28,6 @@ def test_an_end_goes_to_the_nearest_crystal(scanner, spread_mm):
 def test_wild_ends_are_on_no_pair_or_on_some_crystal():
     starts = [[np.nan, 0, 0], [0, -np.inf, 0], [1e300, 0, 0]]
     given = Events.between(starts, [[-100, 0, 0]] * 3)
-    events, valid = Placement(SCANNERS["ring"], False, 1).place(given)
+    events, valid = detector_of(SCANNERS["ring"], 1, own_numbers=False).place(given)
     assert valid.tolist() == events.are_finite().tolist() == [False, False, True]
     assert given.x1[2] == 1e300

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from distrecon import CrystalScanner, Events, Grid, Image, InputError, Settings, reconstruct
-from distrecon.pet.background import Background
+from distrecon.pet.additive import CountsTerm
+from distrecon.pet.detector.crystals import detector_of
 from distrecon.pet.randoms import fit_rates
 from distrecon.scanners.layouts import ring_scanner
 from distrecon.simulation import Phantom, elliptic_cylinder, simulate
@@ -106,8 +107,9 @@ def test_the_worked_example_of_the_manual(window_ps, expected):
     scanner = CrystalScanner(ends, 16, efficiencies=0.5)
     pair = {"crystal1": [0], "crystal2": [1], "randoms_cps": [0.002 / 60]}
     event = Events.between(ends[:1], ends[1:], **pair)
-    background = Background(scanner, None, 60, 60, window_ps and window_ps * MM_PER_PS, None, True)
-    assert background(event) == pytest.approx(expected, rel=1e-3)
+    window_mm = window_ps and window_ps * MM_PER_PS
+    term = CountsTerm.of_column("randoms_cps", detector_of(scanner), 60, 60, window_mm)
+    assert term(event) == pytest.approx(expected, rel=1e-3)
 
 
 def test_counts_on_a_pair_are_what_the_manual_says():

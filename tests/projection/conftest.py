@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from distrecon.kernels.siddon import instruction_sets
-from distrecon.projection.engine import Engine
+from distrecon.projection.tracer import RayTracer
 
 
 @pytest.fixture(autouse=True, params=instruction_sets())
@@ -15,11 +15,11 @@ def instruction_set(request, monkeypatch):
 @pytest.fixture(autouse=True)
 def _poisoned_tiles(monkeypatch):
     """So that a ray that steps outside what was filled for it shows."""
-    room = Engine._room
+    room = RayTracer._room
 
-    def poisoned(engine, thread, floats):
-        memory = room(engine, thread, floats)
+    def poisoned(tracer, thread, floats):
+        memory = room(tracer, thread, floats)
         memory[:] = np.nan
         return memory
 
-    monkeypatch.setattr(Engine, "_room", poisoned)
+    monkeypatch.setattr(RayTracer, "_room", poisoned)

@@ -3,7 +3,7 @@ import pytest
 from distrecon.errors import InputError
 from distrecon.grid import Grid
 from distrecon.projection.budget import parse_bytes, plan_budget
-from distrecon.projection.engine import Engine
+from distrecon.projection.tracer import RayTracer
 
 
 @pytest.mark.parametrize(("text", "size"), [("512M", 2**29), ("1.5g", 3 * 2**29), ("2GiB", 2**31)])
@@ -31,5 +31,5 @@ def test_a_limit_below_the_images_is_refused():
 @pytest.mark.parametrize("shape", [(256, 256, 645), (440, 440, 645)])
 def test_64_threads_are_promised_under_three_images_more_than_one(shape):
     grid = Grid(shape, (1.65, 1.65, 1.65))
-    one, many = (Engine(grid, threads).bytes_for(tof=True) for threads in (1, 64))
+    one, many = (RayTracer(grid, threads).bytes_for(tof=True) for threads in (1, 64))
     assert many - one < 3 * 4 * grid.size

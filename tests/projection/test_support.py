@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from distrecon import Grid, Settings, read_events, reconstruct
-from distrecon.projection.engine import Engine
 from distrecon.projection.rays import clip_events
 from distrecon.projection.support import Support
+from distrecon.projection.tracer import RayTracer
 from tests.cluster.jobs import write_scan
 from tests.projection.awkward import awkward_events, random_grid
 
@@ -18,8 +18,8 @@ def specks(rng, shape):
 
 def mask_of(support, shape):
     mask = np.zeros(shape, bool)
-    for x, first, last in support.rows:
-        mask[x, first:last, support.box[2]] = True
+    for x, first, last, low, high in support.rows:
+        mask[x, first:last, low:high] = True
     return mask
 
 
@@ -33,7 +33,7 @@ def test_it_is_the_least_prism_around_the_voxels_above_zero(seed):
     wanted = np.all([(each >= met.min()) & (each <= met.max()) for each, met in sides], axis=0)
     found = Support.whole(shape).shrunk_to(image, 2)
     np.testing.assert_array_equal(mask_of(found, shape), wanted)
-    assert mask_of(found.shrunk_to(0 * image, 2), shape).sum() == 1
+    assert found.shrunk_to(0 * image, 2).is_empty
 
 
 @pytest.mark.parametrize("fwhm_ps", [None, 10, 400])
@@ -44,14 +44,14 @@ def test_cutting_rays_short_at_it_changes_nothing_within_it(seed, fwhm_ps):
     support = Support.whole(grid.shape).shrunk_to(specks(rng, grid.shape), 1)
     inside = mask_of(support, grid.shape)
     image = (rng.random(grid.shape, np.float32) + 1) * inside
-    engine = Engine(grid, 1)
-    rays = clip_events(engine.layout, awkward_events(rng, grid), fwhm_ps, 1)[0]
+    tracer = RayTracer(grid, 1)
+    rays = clip_events(tracer.layout, awkward_events(rng, grid), fwhm_ps, 1)[0]
     rays = rays.carrying(None, np.ones(len(rays)))
 
     def projections(within):
-        engine.load(image, within)
-        back = engine.back("poisson", [rays])
-        return engine.forward(rays), back.images[0][inside], back.log_likelihood, back.used
+        tracer.load(image, within)
+        back = tracer.back("poisson", [rays])
+        return tracer.forward(rays), back.images[0][inside], back.log_likelihood, back.used
 
     for cut, whole in zip(projections(support), projections(None), strict=True):
         np.testing.assert_allclose(cut, whole, rtol=2e-5, atol=1e-4)

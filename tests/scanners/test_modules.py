@@ -8,11 +8,10 @@ import pytest
 from distrecon import Grid, InputError
 from distrecon.io.scanners import read_scanner
 from distrecon.io.scanners.stored import write_scanner
-from distrecon.parallel.world import World
 from distrecon.pet.randoms import fit_rates
-from distrecon.pet.sensitivity import Detection
 from distrecon.pet.sensitivity.columns import find_columns
 from distrecon.scanners.layouts import block_scanner
+from tests.pet.scans import probability
 
 WHOLE = block_scanner(30, 6, 2, (5, 3), (4, 4))
 GRID = Grid((5, 4, 3), (7, 7, 7), (2, -1, 1))
@@ -26,7 +25,7 @@ def only(*pairs):
 
 
 def sensitivity(scanner):
-    return Detection(scanner, GRID).probability(World(), 1)
+    return probability(scanner, GRID)
 
 
 @pytest.mark.parametrize(

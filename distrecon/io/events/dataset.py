@@ -13,10 +13,9 @@ from distrecon.events import LABELS, Events
 from distrecon.io.events.file import Block, EventFile, Stream
 from distrecon.io.events.unindexed import handed_out
 from distrecon.parallel.ahead import ahead
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.parallel.world import World
-from distrecon.pet.sample import SAMPLE_EVENTS, Sample
-from distrecon.pet.source import Acquisition
+from distrecon.pet.source import EXCERPT_EVENTS, Acquisition, Excerpt
 from distrecon.scanners import Scanner
 
 CLOCK_SLACK_S = 2e-3  # clocks tick in ms
@@ -39,11 +38,11 @@ class DataSet:
     flip_tof: bool
     threads: int = 1
 
-    def prompts(self, turn: Turn) -> Iterator[Events]:
-        return self._deal(self.prompt_streams, turn)
+    def prompts(self, cyclic: BlockCyclic) -> Iterator[Events]:
+        return self._deal(self.prompt_streams, cyclic)
 
-    def delayeds(self, turn: Turn) -> Iterator[Events]:
-        return self._deal(self.delayed_streams, turn)
+    def delayeds(self, cyclic: BlockCyclic) -> Iterator[Events]:
+        return self._deal(self.delayed_streams, cyclic)
 
     def shared(self, world: World, threads: int, scratch: Path | None) -> "DataSet":
         for stream in (*self.prompt_streams, *self.delayed_streams):
@@ -56,20 +55,20 @@ class DataSet:
             threads=min(threads, READING_THREADS),
         )
 
-    def samples(self, world: World) -> tuple[Sample, Sample]:
+    def excerpts(self, world: World) -> tuple[Excerpt, Excerpt]:
         prompts, delayeds = (
             replace(sample, events=sample.events and self._signed(sample.events))
             for sample in (
-                _sample(self.prompt_streams, world),
-                _sample(self.delayed_streams, world),
+                _excerpt(self.prompt_streams, world),
+                _excerpt(self.delayed_streams, world),
             )
         )
         return prompts, delayeds
 
-    def _deal(self, streams: Sequence[Stream], turn: Turn) -> Iterator[Events]:
+    def _deal(self, streams: Sequence[Stream], cyclic: BlockCyclic) -> Iterator[Events]:
         # The turn runs on from file to file, so many small files spread over the ranks too.
-        blocks = chain.from_iterable(stream.blocks(turn.size) for stream in streams)
-        own = (read for number, read in enumerate(blocks) if turn.owns(number))
+        blocks = chain.from_iterable(stream.blocks(cyclic.size) for stream in streams)
+        own = (read for number, read in enumerate(blocks) if cyclic.owns(number))
         threads = self.threads if all(stream.independent for stream in streams) else 1
         yield from map(self._signed, ahead(own, threads))
 
@@ -79,15 +78,15 @@ class DataSet:
         return events
 
 
-def _sample(streams: Sequence[Stream], world: World) -> Sample:
+def _excerpt(streams: Sequence[Stream], world: World) -> Excerpt:
     """The ranks share the files, but what is read of each does not depend on their number."""
     own = range(world.rank, len(streams), world.size)
-    found = {at: _sample_of_file(streams[at], len(streams)) for at in own}
-    found = {at: sample for each in world.gather(found) for at, sample in each.items()}
-    return Sample.joined([found[at] for at in sorted(found)])
+    found = {at: _excerpt_of_file(streams[at], len(streams)) for at in own}
+    found = {at: sample for each in world.allgather(found) for at, sample in each.items()}
+    return Excerpt.joined([found[at] for at in sorted(found)])
 
 
-def _sample_of_file(stream: Stream, files: int) -> Sample:
+def _excerpt_of_file(stream: Stream, files: int) -> Excerpt:
     """A file of one block is read whole. Of others, small blocks from the first to the last."""
     longest = sum(1 for _ in stream.blocks(1))
     cuts = 1 if longest < 2 and files <= FEW_FILES else int(np.clip(longest // 2, 4, 128))
@@ -97,7 +96,7 @@ def _sample_of_file(stream: Stream, files: int) -> Sample:
     if count > len(blocks) and not any(blocks):  # events may be rare among other records
         blocks = list(islice(filter(None, (read() for read in stream.blocks(cuts))), 1))
     events = sum(map(len, blocks)) * count / max(len(blocks), 1)
-    return Sample.of(blocks, events, max(2, SAMPLE_EVENTS // files))
+    return Excerpt.of(blocks, events, max(2, EXCERPT_EVENTS // files))
 
 
 def join(files: Sequence[Named], delayed_files: Sequence[Named], flip_tof: bool) -> DataSet:

@@ -6,7 +6,7 @@ from functools import partial
 from pathlib import Path
 
 from distrecon.events import Events
-from distrecon.parallel.turn import MAX_BLOCK, Turn
+from distrecon.parallel.cyclic import MAX_BLOCK, BlockCyclic
 from distrecon.pet.source import Acquisition
 
 MAX_FILES = 100_000
@@ -43,8 +43,8 @@ class Stream:
 
 
 def all_ranges(count: int, ranks: int, least: int = 256, most: int = MAX_BLOCK) -> Iterator[range]:
-    """The ranges that Turn gives to all ranks together, in order."""
-    step = len(next(Turn(0, ranks).ranges(count, least, most), range(1)))
+    """The ranges that BlockCyclic gives to all ranks together, in order."""
+    step = len(next(BlockCyclic(0, ranks).ranges(count, least, most), range(1)))
     return (range(start, min(start + step, count)) for start in range(0, count, step))
 
 

@@ -10,7 +10,7 @@ from distrecon.arguments.arrays import Array
 from distrecon.events import Events
 from distrecon.io.events.file import Block, Stream
 from distrecon.parallel.world import World
-from distrecon.projection.scratch import Parked, Scratch
+from distrecon.projection.scratch import Scratch, Spilled
 
 
 class ParsedOnce:
@@ -29,24 +29,24 @@ class ParsedOnce:
 
         def stream(kind: int) -> Stream:
             def blocks(ranks: int) -> Iterator[Block]:
-                return (partial(self._read, parked) for parked in self._parked[kind])
+                return (partial(self._read, spilled) for spilled in self._spilled[kind])
 
             return Stream(columns, blocks, keep_in=partial(setattr, self, "folder"))
 
         return stream(0), stream(1)
 
     @cached_property
-    def _parked(self) -> tuple[list[Parked], list[Parked]]:
+    def _spilled(self) -> tuple[list[Spilled], list[Spilled]]:
         scratch = Scratch(self.folder)
-        kinds: tuple[list[Parked], list[Parked]] = [], []
+        kinds: tuple[list[Spilled], list[Spilled]] = [], []
         for block in self.parse():
-            for parked, rows in zip(kinds, block, strict=True):
+            for spilled, rows in zip(kinds, block, strict=True):
                 if len(rows):
-                    parked.append(scratch.park([rows.T.astype(np.min_scalar_type(rows.max()))]))
+                    spilled.append(scratch.spill([rows.T.astype(np.min_scalar_type(rows.max()))]))
         return kinds
 
-    def _read(self, parked: Parked) -> Events:
-        return self.decode(parked.read()[0].T.astype(np.int64))
+    def _read(self, spilled: Spilled) -> Events:
+        return self.decode(spilled.read()[0].T.astype(np.int64))
 
 
 def handed_out(streams: Sequence[Stream], world: World, folder: Path | None) -> Sequence[Stream]:
@@ -58,7 +58,7 @@ def handed_out(streams: Sequence[Stream], world: World, folder: Path | None) -> 
         return streams
     own = range(world.rank, len(streams), world.size)
     counts = {at: sum(1 for _ in streams[at].blocks(world.size)) for at in own}
-    counts = {at: count for each in world.gather(counts) for at, count in each.items()}
+    counts = {at: count for each in world.allgather(counts) for at, count in each.items()}
     scratch, found, before = Scratch(folder), list(streams), 0
     for at, stream in enumerate(streams):
         numbers = range(before, before := before + counts[at])
@@ -76,12 +76,12 @@ def _handed_out(
     for number in numbers:
         # Only the parser has the block, and only its owner keeps it.
         columns = world.on_rank(parser, lambda: next(blocks)().columns())
-        if world.turn.owns(number) and not parses:
-            kept[number] = list(columns), scratch.park(list(columns.values()))
+        if world.cyclic.owns(number) and not parses:
+            kept[number] = list(columns), scratch.spill(list(columns.values()))
 
     def read(number: int) -> Events:
-        names, parked = kept[number]
-        return Events(**dict(zip(names, parked.read(), strict=True)))
+        names, spilled = kept[number]
+        return Events(**dict(zip(names, spilled.read(), strict=True)))
 
     def turns(ranks: int) -> Iterator[Block]:
         return (partial(read, number) for number in numbers)

@@ -1,6 +1,7 @@
 """Images and results: read by their content, written by the ending of their name."""
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +13,9 @@ from distrecon.grid import Image
 from distrecon.io.blame import blaming
 from distrecon.io.hdf5 import hdf5_holds
 from distrecon.io.images import dicom, interfile, metaimage, native, nifti
+from distrecon.io.images.canvas import Draft
+from distrecon.io.images.dicom import pet_series
+from distrecon.io.images.dicom.exam import Exam
 from distrecon.io.interfile import is_interfile
 from distrecon.io.ledger import enter
 from distrecon.io.scans import protect_scan
@@ -21,32 +25,30 @@ from distrecon.result import Result
 
 @dataclass(frozen=True)
 class ImageFormat:
-    """A format that is only read has no endings and no `write`.
+    """A format that is only read has no endings and no `draft`.
 
-    data_file: the second file that `write` makes for a name, if it makes one.
+    data_file: the second file that a draft makes for a name, if it makes one.
     """
 
     name: str
     endings: tuple[str, ...]
     recognises: Callable[[Path], bool]
     read: Callable[[Path], Image]
-    write: Callable[[Path, Image], None] | None = None
+    draft: Callable[[Path, Result], AbstractContextManager[Draft]] | None = None
     data_file: Callable[[Path], Path] | None = None
 
 
-HDF5 = ImageFormat("HDF5", (".h5", ".hdf5"), h5py.is_hdf5, native.read_image, native.write_image)
-DICOM = ImageFormat("DICOM", (".dcm",), dicom.recognises, dicom.read_image, dicom.write_image)
+HDF5 = ImageFormat("HDF5", (".h5", ".hdf5"), h5py.is_hdf5, native.read_image, native.draft)
+DICOM = ImageFormat("DICOM", (".dcm",), dicom.recognises, dicom.read_image, pet_series.draft)
 IMAGE_FORMATS = (
     HDF5,
-    ImageFormat(
-        "NIfTI", (".nii", ".nii.gz"), nifti.recognises, nifti.read_image, nifti.write_image
-    ),
+    ImageFormat("NIfTI", (".nii", ".nii.gz"), nifti.recognises, nifti.read_image, nifti.draft),
     ImageFormat(
         "Interfile",
         (".hv",),
         is_interfile,
         interfile.read_image,
-        interfile.write_image,
+        interfile.draft,
         interfile.data_file,
     ),
     ImageFormat("MetaImage", (), metaimage.recognises, metaimage.read_image),
@@ -119,19 +121,28 @@ def check_replaceable(path: Path) -> None:
 def write_image(path: Path | str, image: Image) -> None:
     """Write .h5, .nii, .nii.gz, .hv or .dcm, by the ending of the name."""
     require_type("image", image, Image, "an Image(values, grid)")
-    check_replaceable(Path(path))
-    write = _format_of_name(Path(path)).write
-    assert write
-    write(Path(path), image)
+    result = Result(image, None, np.empty(0), np.empty(0))
+    with draft_of(Path(path), result, ct=image) as draft:
+        draft.fill(result)
 
 
 def write_result(path: Path, result: Result) -> None:
     """All of a result in HDF5; its image alone in the other formats."""
-    if _format_of_name(path) is HDF5:
-        check_replaceable(path)
-        native.write_result(path, result)
-    else:
-        write_image(path, result.image)
+    with draft_of(path, result) as draft:
+        draft.fill(result)
+        draft.finish(result)
+
+
+def draft_of(
+    path: Path, outline: Result, exam: Exam | None = None, ct: Image | None = None
+) -> AbstractContextManager[Draft]:
+    """A file for a result like this one, which takes its name when the block ends well."""
+    found = _format_of_name(path)
+    check_replaceable(path)
+    assert found.draft
+    return (
+        pet_series.draft(path, outline, exam, ct) if found is DICOM else found.draft(path, outline)
+    )
 
 
 def _format_of_content(path: Path) -> ImageFormat:

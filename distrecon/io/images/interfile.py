@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 
@@ -12,14 +12,14 @@ import numpy as np
 from distrecon.errors import InputError
 from distrecon.grid import Grid, Image
 from distrecon.io.atomic import replacing
+from distrecon.io.images.canvas import Draft, RawCanvas
 from distrecon.io.images.dialects import center_mm, placing_keys, stated_axes
 from distrecon.io.interfile import WORD_SIZE_KEY, Header, is_interfile, read_header
 from distrecon.io.limits import check_image_shape
 from distrecon.io.text.structure import json_value
+from distrecon.result import Result
 
 AXES = "xyz"
-# Planes are transposed this many at a time: a cache line of float32, and no copy of the image.
-SLAB = 16
 PROVENANCE = "distrecon provenance"
 HEADER_ENDINGS = (".hv", ".hs", ".h", ".h33", ".hdr", ".ahv")
 # A comment, a new line, padding or a byte that is not UTF-8 would not be read back as written.
@@ -49,17 +49,14 @@ def read_image(path: Path) -> Image:
     return Image(values, grid, header.units, provenance, stated_axes(header))
 
 
-def write_image(path: Path, image: Image) -> None:
-    data_path = data_file(path)
+@contextmanager
+def draft(path: Path, outline: Result) -> Iterator[Draft]:
+    image, data_path = outline.image, data_file(path)
     _require_writable(path, "unit", image.units, "Give the image another.")
-    frames = image.values if image.values.ndim == 4 else image.values[..., None]
     with replacing(path) as header, replacing(data_path) as data:
-        text = _header_text(image, data_path.name, frames.shape[3])
+        text = _header_text(image, data_path.name, image.values.size // image.grid.size)
         header.write_text(text, encoding="utf-8")
-        with data.open("wb") as stream:
-            for planes in frames.T:
-                for z in range(0, len(planes), SLAB):
-                    stream.write(np.ascontiguousarray(planes[z : z + SLAB], dtype="<f4").data)
+        yield Draft(RawCanvas(data, 0, image.grid.shape))
 
 
 def data_file(path: Path) -> Path:

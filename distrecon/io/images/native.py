@@ -1,7 +1,10 @@
 """Images and results in distrecon's own HDF5 layout."""
 
 import json
-from dataclasses import replace
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +14,15 @@ import numpy as np
 from distrecon.arguments.arrays import Array
 from distrecon.errors import InputError
 from distrecon.grid import Grid, Image
+from distrecon.io.atomic import replacing
 from distrecon.io.hdf5 import (
-    create_hdf5,
     number_attribute,
     open_hdf5,
     stored_dataset,
     text_attribute,
+    writing_hdf5,
 )
+from distrecon.io.images.canvas import Draft, write_at
 from distrecon.io.limits import check_image_shape
 from distrecon.io.scatter_fits import read_scatter_fits, write_scatter_fits
 from distrecon.io.text.structure import json_value
@@ -26,6 +31,7 @@ from distrecon.result import SENSITIVITY_UNITS, Result
 GEOMETRY = ("voxel_size_mm", "center_mm")
 HISTORY = ("log_likelihood", "seconds", "objective", "change")
 COUNTS = ("events_read", "events_used", "ranks", "threads")
+CHUNK_VOXELS = 1 << 17
 MAX_HISTORY = 100_000_000
 MAPPINGS = ("settings", "timings")
 TEXTS = ("inputs", "warnings")
@@ -67,21 +73,76 @@ def read_result(path: Path) -> Result:
         )
 
 
-def write_image(path: Path, image: Image) -> None:
-    with create_hdf5(path) as file:
-        write_volume(file, "image", image)
+@dataclass(frozen=True)
+class Hdf5Canvas:
+    """`offsets` has where each plane begins in each chunk of `rows`, as [frame, x, chunk]."""
+
+    path: Path
+    offsets: Array
+    rows: int
+    axis: int = 0
+
+    def put(self, frame: int, start: int, values: Array) -> None:
+        write_at(
+            self.path,
+            (
+                (offset, np.ascontiguousarray(plane[at * self.rows :][: self.rows], "<f4"))
+                for plane, offsets in zip(
+                    values, self.offsets[frame, start:].tolist(), strict=False
+                )
+                for at, offset in enumerate(offsets)
+            ),
+        )
 
 
-def write_result(path: Path, result: Result) -> None:
-    with create_hdf5(path) as file:
-        write_volume(file, "image", result.image)
-        if result.sensitivity is not None:
-            units = SENSITIVITY_UNITS.get(result.image.units, "")
-            made_for = result.sensitivity_provenance
-            stored = replace(
-                result.image, values=result.sensitivity, units=units, provenance=made_for
-            )
-            write_volume(file, "sensitivity", stored)
+@contextmanager
+def draft(path: Path, outline: Result) -> Iterator[Draft]:
+    """HDF5 lays out the datasets, and the voxels are then written straight into their places."""
+    with replacing(path) as temporary:
+        with writing_hdf5(temporary) as file:
+            image, seen = _allocated(file, temporary, "image", outline.image), None
+            if outline.sensitivity is not None:
+                units = SENSITIVITY_UNITS.get(outline.image.units, "")
+                made = {"units": units, "provenance": outline.sensitivity_provenance}
+                stored = replace(outline.image, values=outline.sensitivity, **made)  # type: ignore[arg-type]
+                seen = _allocated(file, temporary, "sensitivity", stored)
+        yield Draft(image, seen, partial(_write_record, temporary))
+
+
+def _allocated(file: h5py.File, path: Path, name: str, image: Image) -> Hdf5Canvas:
+    """A chunk of a dynamic scan lies within one frame, and fits in HDF5's default cache."""
+    (nx, ny, nz), frames = image.grid.shape, image.values.size // image.grid.size
+    rows, planes, plan = ny, nx, h5py.h5p.create(h5py.h5p.DATASET_CREATE)
+    plan.set_alloc_time(h5py.h5d.ALLOC_TIME_EARLY)
+    plan.set_fill_time(h5py.h5d.FILL_TIME_NEVER)
+    plan.set_obj_track_times(False)
+    if image.values.ndim == 4:
+        rows = _even_part(ny, CHUNK_VOXELS // nz)
+        planes = _even_part(nx, CHUNK_VOXELS // (rows * nz))
+        plan.set_chunk((planes, rows, nz, 1))
+    space = h5py.h5s.create_simple(image.values.shape)
+    stored = h5py.h5d.create(file.id, name.encode(), h5py.h5t.IEEE_F32LE, space, plan)
+    _describe(h5py.Dataset(stored), image)
+    starts = np.zeros((frames, -(-nx // planes), -(-ny // rows)), np.int64)
+
+    def note(chunk: Any) -> None:
+        x, y, _, frame = chunk.chunk_offset
+        starts[frame, x // planes, y // rows] = chunk.byte_offset
+
+    if image.values.ndim == 4:
+        stored.chunk_iter(note)
+    else:
+        starts += stored.get_offset()
+    chunks, within = np.divmod(np.arange(nx), planes)
+    return Hdf5Canvas(path, starts[:, chunks] + 4 * rows * nz * within[:, None], rows)
+
+
+def _even_part(count: int, most: int) -> int:
+    return -(-count // -(-count // max(most, 1)))
+
+
+def _write_record(temporary: Path, result: Result) -> None:
+    with writing_hdf5(temporary, again=True) as file:
         for name in HISTORY:
             file.create_dataset(f"history/{name}", data=getattr(result, name), dtype=np.float64)
         if result.frames_s is not None:
@@ -102,12 +163,11 @@ def write_result(path: Path, result: Result) -> None:
 
 
 def write_volume(file: h5py.File, name: str, image: Image, compression: str | None = None) -> None:
-    dataset = file.create_dataset(name, image.values.shape, np.float32, compression=compression)
-    if image.values.flags.c_contiguous or compression:
-        dataset[...] = image.values
-    else:  # h5py would first copy the whole image
-        for x, plane in enumerate(image.values):
-            dataset[x] = plane
+    """Add a small image to a file that holds other things."""
+    _describe(file.create_dataset(name, None, "f4", image.values, compression=compression), image)
+
+
+def _describe(dataset: h5py.Dataset, image: Image) -> None:
     grid = image.grid
     dataset.attrs.update(voxel_size_mm=grid.voxel_mm, center_mm=grid.center_mm, units=image.units)
     if image.patient_axes:

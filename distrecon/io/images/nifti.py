@@ -6,6 +6,8 @@ import json
 import math
 import re
 import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +16,14 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.errors import InputError
 from distrecon.grid import PATIENT_AXES, Image
-from distrecon.io.atomic import replacing
+from distrecon.io.atomic import parts_beside, replacing
 from distrecon.io.images.affine import upright
+from distrecon.io.images.canvas import Draft, RawCanvas
+from distrecon.io.images.deflating import DeflatingCanvas
 from distrecon.io.limits import check_image_shape
 from distrecon.io.text.packed import GZIP_MAGIC
 from distrecon.io.text.structure import json_value
+from distrecon.result import Result
 from distrecon.scanners.origin import origin_ras_mm
 from distrecon.scanners.patient import to_ras
 from distrecon.version import __version__
@@ -75,14 +80,30 @@ def read_image(path: Path) -> Image:
     return Image(values, grid, units[1].strip() if units else "", provenance, axes)
 
 
-def write_image(path: Path, image: Image) -> None:
+@contextmanager
+def draft(path: Path, outline: Result) -> Iterator[Draft]:
+    header = _header_of(outline.image)
+    with replacing(path) as temporary:
+        if path.suffix.lower() != ".gz":
+            temporary.write_bytes(header)
+            yield Draft(RawCanvas(temporary, len(header), outline.image.grid.shape))
+            return
+        with parts_beside(path) as folder:
+            canvas = DeflatingCanvas(folder)
+            canvas.put_bytes("0", [memoryview(header)])
+            yield Draft(canvas)
+            with temporary.open("wb") as packed:
+                canvas.join(packed)
+
+
+def _header_of(image: Image) -> bytes:
     import nibabel
 
     affine = np.diag([*image.grid.voxel_mm, 1.0])
     affine[:3, 3] = [image.grid.centers_mm(axis)[0] for axis in range(3)]
     affine[:3] = to_ras(image.patient_axes) @ affine[:3]
     affine[:3, 3] += origin_ras_mm(image.provenance)
-    nifti = nibabel.Nifti1Image(image.values.astype(np.float32, copy=False), None)
+    nifti = nibabel.Nifti1Image(np.broadcast_to(np.float32(0), image.values.shape), None)
     nifti.set_qform(affine, code="scanner")
     nifti.set_sform(affine, code="scanner")
     nifti.header.set_xyzt_units("mm")
@@ -91,13 +112,10 @@ def write_image(path: Path, image: Image) -> None:
     if image.provenance:
         comment = f"distrecon provenance={json.dumps(dict(image.provenance))}".encode()
         nifti.header.extensions.append(nibabel.nifti1.Nifti1Extension("comment", comment + b"\0"))
-    with replacing(path) as temporary, temporary.open("wb") as plain:
-        if path.suffix.lower() == ".gz":
-            # Higher levels are several times slower and gain little on noisy floats.
-            with gzip.GzipFile("", "wb", compresslevel=1, fileobj=plain, mtime=0) as packed:
-                nifti.to_stream(packed)
-        else:
-            nifti.to_stream(plain)
+    nifti.update_header()
+    nifti.header.set_slope_inter(1, 0)
+    nifti.header.write_to(stream := io.BytesIO())
+    return stream.getvalue().ljust(nifti.header.get_data_offset(), b"\0")
 
 
 def _open(path: Path) -> io.BufferedIOBase:

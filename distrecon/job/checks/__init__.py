@@ -1,40 +1,34 @@
 """The one check of a list-mode job against its own events, before the expensive work.
 
-It works on a survey's samples, so it costs little and does not depend on the ranks. What is
-certain has been mended by then. Each doubt names two things that disagree, and the way out.
+It works on a survey's excerpts, so it costs little and does not depend on the ranks. What is
+certain has been mended by then. Each warning names two things that disagree, and the way out.
 """
 
 from collections.abc import Iterator
 
-from distrecon.job.checks.body import doubts_about_mu_map
-from distrecon.job.checks.dropped import doubts_about_dropped
-from distrecon.job.checks.ends import doubts_about_ends, doubts_about_size
+from distrecon.job.checks.body import check_mu_map
+from distrecon.job.checks.dropped import check_dropped
+from distrecon.job.checks.ends import check_ends, check_size
 from distrecon.job.checks.lines import lines_of
-from distrecon.job.checks.times import doubts_about_times
-from distrecon.job.conditions import Conditions
-from distrecon.job.request import Request
-from distrecon.pet.batches import EventBatcher
+from distrecon.job.checks.times import check_times
+from distrecon.job.scan import ScanSetup
+from distrecon.pet.detector.cylinder import CylinderDetector
 from distrecon.pet.selection import Selection
-from distrecon.pet.survey import Survey
 
 
-def doubts_about(
-    request: Request, survey: Survey, conditions: Conditions, batcher: EventBatcher
-) -> Iterator[str]:
-    """Raises where no result can be right. `batcher` makes rays as the job will."""
-    settings, windows = request.settings, conditions.timeline.windows
-    stored = conditions.made_for.cylinder if conditions.made_for and request.sensitivity else None
-    yield from doubts_about_ends(survey, conditions.scanner)
-    if stored and stored != conditions.scanner:
-        yield from (
-            f"For the --sensitivity: {doubt}" for doubt in doubts_about_size(survey, stored)
-        )
-    if batcher.tof:
-        yield from doubts_about_times(survey, batcher.tof, settings.window_ps)
+def check_scan(scan: ScanSetup) -> Iterator[str]:
+    """Gives the warnings, and raises where no result can be right."""
+    request, survey, segment, windows = scan.request, scan.survey, scan.whole, scan.timeline.windows
+    stored = scan.provenance.cylinder if scan.provenance and request.sensitivity else None
+    yield from check_ends(survey, segment.detector)
+    if stored and stored != (segment.detector and segment.detector.scanner):
+        findings = check_size(survey, CylinderDetector(stored))
+        yield from (f"For the --sensitivity: {finding}" for finding in findings)
+    if segment.tof:
+        yield from check_times(survey, segment.tof, request.settings.window_ps)
     during = (windows[0][0], windows[-1][1]) if windows[0] and windows[-1] else None
-    selection = Selection(settings.energy_window_kev, during)
+    selection = Selection(request.settings.energy_window_kev, during)
     lines = lines_of(survey, selection)
-    if request.mu_map and conditions.attenuation:
-        in_body = lines.undoing(request.motion) if lines and request.motion else lines
-        yield from doubts_about_mu_map(request.mu_map, conditions, in_body)
-    yield from doubts_about_dropped(survey, selection, lines, batcher)
+    if request.mu_map:
+        yield from check_mu_map(request.mu_map, segment, lines and lines.in_body(segment.pose))
+    yield from check_dropped(scan, selection, lines)

@@ -3,7 +3,6 @@
 import logging
 from collections.abc import Iterator
 from itertools import product
-from typing import Any
 
 import numpy as np
 
@@ -11,10 +10,10 @@ from distrecon.arguments.arrays import Array, Float64
 from distrecon.errors import InputError
 from distrecon.events import Events
 from distrecon.grid import Image
-from distrecon.job.checks.ends import axial_range_mm
-from distrecon.job.checks.lines import Lines
-from distrecon.job.conditions import Conditions
+from distrecon.job.checks.lines import TrueLines
+from distrecon.parallel.boxes import around
 from distrecon.pet.attenuation import Attenuation
+from distrecon.pet.segment import Segment
 from distrecon.projection.rays import ends_of
 
 log = logging.getLogger(__name__)
@@ -29,11 +28,9 @@ SHIFTED_LINES = 1500
 GAIN = 0.06
 
 
-def doubts_about_mu_map(
-    mu_map: Image, conditions: Conditions, lines: Lines | None
-) -> Iterator[str]:
-    low, high = _matter_mm(mu_map)
-    if not mu_map.values.any():
+def check_mu_map(mu_map: Image, segment: Segment, lines: TrueLines | None) -> Iterator[str]:
+    low, high = mu_map.grid.low_mm + around(mu_map.values) * mu_map.grid.voxel_mm
+    if (low == high).all():
         yield "The μ-map is 0 throughout, so it corrects nothing: check --mu-map."
         return
     extent = ", ".join(
@@ -42,16 +39,16 @@ def doubts_about_mu_map(
     )
     log.info(f"μ-map: matter at {extent} mm")
     mend = "check the origin, axes and voxel size of --mu-map, or move it with --mu-shift"
-    if conditions.scanner and not conditions.movement:
-        first, last = axial_range_mm(conditions.scanner)
+    if segment.detector and not segment.pose.fingerprint:
+        first, last = segment.detector.axial_range_mm
         if high[2] < first or last < low[2]:
             raise InputError(
                 f"The μ-map's matter lies at {extent} mm, wholly outside the scanner, which "
                 f"reaches from z = {first:.0f} to {last:.0f} mm: {mend}."
             )
-    if lines is None or conditions.attenuation is None:
+    if lines is None or segment.attenuation is None:
         return
-    meeting = _Meeting(conditions.attenuation, lines)
+    meeting = _Meeting(segment.attenuation, lines)
     missing = 1 - meeting.share(lines, np.zeros(3))
     if missing > lines.strays + 3 * lines.noise:
         yield (
@@ -74,24 +71,15 @@ def doubts_about_mu_map(
 class _Meeting:
     """Which lines pass through the body."""
 
-    def __init__(self, attenuation: Attenuation, lines: Lines) -> None:
+    def __init__(self, attenuation: Attenuation, lines: TrueLines) -> None:
         self.attenuation = attenuation
         densest = np.quantile(self._integrals(lines.prompts, np.zeros(3)), 0.99)
         self.least = max(LEAST_INTEGRAL, GRAZING * densest)
 
-    def share(self, lines: Lines, shift_mm: Float64) -> float:
-        """With the body moved by `shift_mm`."""
+    def share(self, lines: TrueLines, shift_mm: Float64) -> float:
+        """The share that does so, with the body moved by `shift_mm`."""
         return lines.share(lambda events: self._integrals(events, shift_mm) > self.least)
 
     def _integrals(self, events: Events, shift_mm: Float64) -> Array:
         ends = ends_of(events) - np.tile(shift_mm, 2)[:, None]
-        return -np.log(self.attenuation.survival(ends, ordered=True).clip(min=1e-30))
-
-
-def _matter_mm(mu_map: Image) -> tuple[Float64, Float64]:
-    """The corners of the box around the values above 0."""
-    grid, across = mu_map.grid, np.asarray(mu_map.values.any(axis=2))
-    filled: Any = across.any(axis=1), across.any(axis=0), mu_map.values.any(axis=(0, 1))
-    first = np.array([row.argmax() for row in filled])
-    last = np.array([len(row) - row[::-1].argmax() for row in filled])
-    return grid.low_mm + first * grid.voxel_mm, grid.low_mm + last * grid.voxel_mm
+        return self.attenuation(ends, ordered=True)

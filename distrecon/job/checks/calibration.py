@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from distrecon.arguments.arrays import Array
 from distrecon.errors import InputError
 from distrecon.job.request import Request
 from distrecon.pet.calibration.fit import Calibration
 from distrecon.pet.calibration.known import KnownSource
 from distrecon.pet.calibration.tally import Tally
 from distrecon.pet.survey import Survey
-from distrecon.scanners import CrystalScanner
 
 MOST_EFFICIENCY, LEAST_EFFICIENCY = 1.1, 0.02
 MOST_NOISE = 0.1
@@ -37,7 +37,7 @@ def check_rates(survey: Survey, request: Request) -> None:
         )
 
 
-def doubts_about_calibration(
+def check_calibration(
     found: Calibration, known: KnownSource, prompts: Tally, delayeds: Tally, request: Request
 ) -> Iterator[str]:
     tails, net = prompts.tails - delayeds.tails, prompts.events - delayeds.events
@@ -64,15 +64,15 @@ def doubts_about_calibration(
             f"The source is so small that the crystals' expected counts are known only to "
             f"{found.quadrature_error:.1%}: use a wider source."
         )
-    if isinstance(found.scanner, CrystalScanner):
-        yield from _doubts_about_place(found.scanner)
+    if crystals := known.detector.crystals:
+        yield from _check_place(found.efficiencies, crystals.azimuths_deg)
 
 
-def _doubts_about_place(scanner: CrystalScanner) -> Iterator[str]:
+def _check_place(efficiencies: Array, azimuths_deg: Array) -> Iterator[str]:
     """A source that lies to one side looks like efficiencies that rise towards that side."""
-    live = scanner.efficiencies > 0
-    relative = scanner.efficiencies[live] / scanner.efficiencies[live].mean() - 1
-    lopsided = 2 * np.mean(relative * np.exp(1j * np.deg2rad(scanner.azimuths_deg[live])))
+    live = efficiencies > 0
+    relative = efficiencies[live] / efficiencies[live].mean() - 1
+    lopsided = 2 * np.mean(relative * np.exp(1j * np.deg2rad(azimuths_deg[live])))
     if abs(lopsided) > MOST_LOPSIDED + 5 * relative.std() / np.sqrt(live.sum()):
         yield (
             f"The efficiencies are {abs(lopsided):.0%} above their mean towards the azimuth "

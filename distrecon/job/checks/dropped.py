@@ -8,10 +8,11 @@ import numpy as np
 from distrecon.arguments.arrays import Array
 from distrecon.errors import InputError
 from distrecon.events import Events
-from distrecon.job.checks.lines import LEAST_LINES, Lines
-from distrecon.pet.batches import IN_BORE, INVALID, MISSED, UNPAIRED, EventBatcher
+from distrecon.job.checks.lines import LEAST_LINES, TrueLines
+from distrecon.job.scan import ScanSetup
+from distrecon.pet.segment import IN_BORE, INVALID, MISSED, UNPAIRED
 from distrecon.pet.selection import Selection
-from distrecon.pet.survey import Survey
+from distrecon.projection.layout import Layout
 
 # S does not know of these losses, so the activity is too low by as much.
 MOST_FAULTY = 0.03
@@ -23,10 +24,11 @@ WAYS_OUT = {
 }
 
 
-def doubts_about_dropped(
-    survey: Survey, selection: Selection, lines: Lines | None, batcher: EventBatcher
-) -> Iterator[str]:
-    events, name = survey.sample, survey.name
+def check_dropped(scan: ScanSetup, selection: Selection, lines: TrueLines | None) -> Iterator[str]:
+    def fates(events: Events) -> dict[str, Array]:
+        return scan.whole.rays(events, Layout(scan.grid), scan.threads)[1]
+
+    events, name = scan.survey.sample, scan.survey.name
     outside = 1 - replace(selection, time_s=None)(events).mean()
     if outside > MOST_OUT_OF_WINDOW and len(events) >= LEAST_LINES and selection.energy_kev:
         typical = np.nanmedian(np.asarray(events.energy1_kev))
@@ -36,23 +38,22 @@ def doubts_about_dropped(
         )
     if lines is None:
         return
-    reasons = batcher.rays(lines.prompts)[1]
-    if reasons[MISSED].all() and len(lines.prompts) == survey.prompts.count:
+    reasons = fates(lines.prompts)
+    if reasons[MISSED].all() and len(lines.prompts) == scan.survey.prompts.count:
         raise InputError(
-            f"No line of {name} reaches the image: check the grid ({batcher.layout.grid}) and "
-            "the units."
+            f"No line of {name} reaches the image: check the grid ({scan.grid}) and the units."
         )
     for why, way_out in WAYS_OUT.items():
         if (share := reasons[why].mean()) > MOST_FAULTY:
             yield f"{share:.0%} of the events of {name} are dropped as {why}: {way_out}."
 
     def missed(events: Events) -> Array:
-        return (reasons if events is lines.prompts else batcher.rays(events)[1])[MISSED]
+        return (reasons if events is lines.prompts else fates(events))[MISSED]
 
     if (share := lines.share(missed)) > lines.strays + 3 * lines.noise:
-        tof = ", and --tof-fwhm" if batcher.tof else ""
+        tof = ", and --tof-fwhm" if scan.whole.tof else ""
         yield (
             f"{min(share, 1):.0%} of the events of {name} miss the image, which has "
-            f"{batcher.layout.grid}. Activity beyond it is lost, or piles up at its border: check "
+            f"{scan.grid}. Activity beyond it is lost, or piles up at its border: check "
             f"--shape, --voxel and --center{tof}."
         )

@@ -7,10 +7,9 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array
 from distrecon.errors import advice
-from distrecon.pet.geometry import bore_mm, end_points
-from distrecon.pet.sample import thinned
-from distrecon.pet.survey import Survey
-from distrecon.scanners import CrystalScanner, Cylinder, Scanner
+from distrecon.pet.detector.base import Detector
+from distrecon.pet.sampling import evenly_spaced
+from distrecon.pet.survey import Survey, end_points
 
 EVENTS = 10_000
 # From the smallest scanner for mice to far beyond the largest for people.
@@ -22,8 +21,8 @@ DEPTH_MM = 25.0
 MOST_EFFICIENCY = 1.5
 
 
-def doubts_about_ends(survey: Survey, scanner: Scanner | None) -> Iterator[str]:
-    events = thinned(survey.sample, EVENTS)
+def check_ends(survey: Survey, detector: Detector | None) -> Iterator[str]:
+    events = evenly_spaced(survey.sample, EVENTS)
     events, name = events[events.are_finite()], survey.name
     if not events:
         return
@@ -37,7 +36,7 @@ def doubts_about_ends(survey: Survey, scanner: Scanner | None) -> Iterator[str]:
             f"the end points are not in mm, {mend}."
         )
     points = end_points(events)
-    if scanner is None:
+    if detector is None:
         zeros = 2 * np.mean(~points.any(axis=1))
         if STRAYS < zeros < 1:
             yield (
@@ -45,9 +44,9 @@ def doubts_about_ends(survey: Survey, scanner: Scanner | None) -> Iterator[str]:
                 "was not detected: remove them, or pass --scanner so that they are dropped."
             )
         return
-    yield from doubts_about_size(survey, scanner)
-    if isinstance(scanner, CrystalScanner):
-        typical = np.median(scanner.efficiencies[scanner.efficiencies > 0])
+    yield from check_size(survey, detector)
+    if crystals := detector.crystals:
+        typical = np.median(crystals.efficiencies[crystals.efficiencies > 0])
         if typical > MOST_EFFICIENCY:
             yield (
                 f"The crystals' efficiencies are about {typical:.3g}, but an efficiency is a "
@@ -55,20 +54,17 @@ def doubts_about_ends(survey: Survey, scanner: Scanner | None) -> Iterator[str]:
             )
 
 
-def doubts_about_size(survey: Survey, scanner: Scanner) -> Iterator[str]:
-    points = end_points(thinned(survey.sample, EVENTS))
+def check_size(survey: Survey, detector: Detector) -> Iterator[str]:
+    points = end_points(evenly_spaced(survey.sample, EVENTS))
     radii = np.hypot(points[:, 0], points[:, 1])
-    detected = radii >= bore_mm(scanner, points)
+    detected = radii >= detector.bore_mm(points)
     if detected.any():
-        yield from _across(survey.name, scanner, float(np.median(radii[detected])))
-        yield from _along(survey.name, scanner, points[detected, 2])
+        yield from _across(survey.name, detector, float(np.median(radii[detected])))
+        yield from _along(survey.name, detector, points[detected, 2])
 
 
-def _across(name: str, scanner: Scanner, radius: float) -> Iterator[str]:
-    if isinstance(scanner, Cylinder):
-        inner = outer = scanner.radius_mm
-    else:
-        inner, outer = np.quantile(np.hypot(*scanner.positions_mm[:, :2].T), [0, 1])
+def _across(name: str, detector: Detector, radius: float) -> Iterator[str]:
+    (inner, outer), scanner = detector.radii_mm, detector.scanner
     if not 0.95 * inner - 1 <= radius <= 1.02 * outer + DEPTH_MM:
         yield (
             f"{name} has end points {radius:.0f} mm from the axis, but the scanner ({scanner}) "
@@ -77,15 +73,15 @@ def _across(name: str, scanner: Scanner, radius: float) -> Iterator[str]:
         )
 
 
-def _along(name: str, scanner: Scanner, z: Array) -> Iterator[str]:
-    low, high = axial_range_mm(scanner)
+def _along(name: str, detector: Detector, z: Array) -> Iterator[str]:
+    (low, high), crystals = detector.axial_range_mm, detector.crystals
     margin = 1 + 0.01 * (high - low)
     found = f"the end points of {name} lie from z = {z.min():.0f} to {z.max():.0f} mm"
     stated = f"The scanner reaches from z = {low:.0f} to {high:.0f} mm"
     beyond = np.mean((z < low - margin) | (z > high + margin))
     # Wherever the source is, some photons reach one end, unless their slope is limited.
-    limited = isinstance(scanner, CrystalScanner) and (
-        scanner.max_ring_difference is not None or scanner.modules is not None
+    limited = crystals and (
+        crystals.max_ring_difference is not None or crystals.modules is not None
     )
     levels = np.unique(z.round(2))
     step = np.median(np.diff(levels)) if len(levels) > 1 else math.inf
@@ -100,13 +96,3 @@ def _along(name: str, scanner: Scanner, z: Array) -> Iterator[str]:
             f"{stated}, but {found}. If it is shorter, the activity will be too low: check the "
             "length of --scanner."
         )
-
-
-def axial_range_mm(scanner: Scanner) -> tuple[float, float]:
-    if isinstance(scanner, Cylinder):
-        half = scanner.length_mm / 2
-        return scanner.center_z_mm - half, scanner.center_z_mm + half
-    z = scanner.positions_mm[scanner.efficiencies > 0, 2]
-    steps = np.diff(np.unique(z.round(2)))
-    half = max(math.sqrt(np.median(scanner.area_mm2)), np.median(steps) if len(steps) else 0) / 2
-    return float(z.min() - half), float(z.max() + half)

@@ -7,9 +7,10 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array
 from distrecon.events import Events
-from distrecon.pet.motion.history import Motion
-from distrecon.pet.sample import Sample, thinned
+from distrecon.pet.pose import Pose
+from distrecon.pet.sampling import evenly_spaced
 from distrecon.pet.selection import Selection
+from distrecon.pet.source import Excerpt
 from distrecon.pet.survey import Survey
 
 LINES = 4000
@@ -18,8 +19,8 @@ MOST_RANDOMS = 0.8  # beyond which what is left of the prompts is mostly noise
 
 
 @dataclass(frozen=True)
-class Lines:
-    """randoms: the delayeds' count over the prompts'."""
+class TrueLines:
+    """`randoms` is the count of the delayeds over that of the prompts."""
 
     prompts: Events
     delayeds: Events | None = None
@@ -30,17 +31,17 @@ class Lines:
         random = np.mean(marks(self.delayeds)) if self.delayeds else 0.0
         return float((np.mean(marks(self.prompts)) - self.randoms * random) / (1 - self.randoms))
 
-    def undoing(self, motion: Motion) -> "Lines":
-        """In the pose of all zeros, and without those that have no pose."""
+    def in_body(self, pose: Pose) -> "TrueLines":
+        """The lines in the body's frame, without those that have no pose."""
         prompts, delayeds = (
-            each and motion.undone(each[~motion.in_gaps(each)])
+            each and pose.in_body(each[~pose.in_gaps(each)])
             for each in (self.prompts, self.delayeds)
         )
-        return Lines(prompts or self.prompts, delayeds, self.randoms if delayeds else 0.0)
+        return TrueLines(prompts or self.prompts, delayeds, self.randoms if delayeds else 0.0)
 
-    def thinned(self, most: int) -> "Lines":
-        delayeds = thinned(self.delayeds, most) if self.delayeds else None
-        return Lines(thinned(self.prompts, most), delayeds, self.randoms)
+    def thinned(self, most: int) -> "TrueLines":
+        delayeds = evenly_spaced(self.delayeds, most) if self.delayeds else None
+        return TrueLines(evenly_spaced(self.prompts, most), delayeds, self.randoms)
 
     @property
     def noise(self) -> float:
@@ -56,23 +57,23 @@ class Lines:
         return 0.35 if self.delayeds else 0.5
 
 
-def lines_of(survey: Survey, selection: Selection) -> Lines | None:
-    """Those that the job selects; None if they are too few to judge by."""
+def lines_of(survey: Survey, selection: Selection) -> TrueLines | None:
+    """The lines that the job selects, or None if they are too few to judge by."""
     (prompts, count), (delayeds, late) = (
         _selected(sample, selection) for sample in (survey.prompts, survey.delayeds)
     )
     if prompts is None or len(prompts) < LEAST_LINES or late > MOST_RANDOMS * count:
         return None
-    return Lines(prompts, delayeds, late / count) if delayeds else Lines(prompts)
+    return TrueLines(prompts, delayeds, late / count) if delayeds else TrueLines(prompts)
 
 
-def _selected(sample: Sample, selection: Selection) -> tuple[Events | None, float]:
+def _selected(sample: Excerpt, selection: Selection) -> tuple[Events | None, float]:
     if not sample.events:
         return None, 0.0
     chosen = selection(sample.events)
     events, count = sample.events[chosen], sample.count * float(chosen.mean())
     if events.counts is None:
-        return thinned(events, LINES), count
+        return evenly_spaced(events, LINES), count
     # Each line is drawn as often as it counts. Those whose counts are faulty are drawn too.
     sound = np.isfinite(events.counts) & (events.counts >= 0)
     sums = np.where(sound, events.counts, 1).cumsum(dtype=np.float64)

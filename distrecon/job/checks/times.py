@@ -16,7 +16,7 @@ PARTNERS = 16
 PLAUSIBLE_FWHM_PS = (5.0, 20_000.0)
 
 
-def doubts_about_times(survey: Survey, tof: Tof, window_ps: float | None) -> Iterator[str]:
+def check_times(survey: Survey, tof: Tof, window_ps: float | None) -> Iterator[str]:
     events, name = survey.sample, survey.name
     widths = np.atleast_1d(np.asarray(tof.width_ps(events), np.float64))
     fwhm_ps = float(np.median(widths[widths > 0])) if (widths > 0).any() else None
@@ -34,8 +34,8 @@ def doubts_about_times(survey: Survey, tof: Tof, window_ps: float | None) -> Ite
             f"The clock of {name} has steps of {step_ps:,.0f} ps, too coarse "
             f"for {f'a TOF width of {fwhm_ps:g} ps' if fwhm_ps else 'TOF'}: pass --no-tof."
         )
-    elif doubt := doubt_about_tof(events, fwhm_ps):
-        yield doubt
+    elif finding := check_tof(events, fwhm_ps):
+        yield finding
     beyond = np.mean(np.abs(dt_ps) > 0.55 * window_ps) if window_ps and len(dt_ps) else 0
     if beyond > 0.02:
         yield (
@@ -51,7 +51,7 @@ def _step_ps(dt_ps: Float64) -> float:
     return float(np.diff(levels).min()) if few else 0.0
 
 
-def doubt_about_tof(sample: Events, fwhm_ps: float | None) -> str | None:
+def check_tof(sample: Events, fwhm_ps: float | None) -> str | None:
     """What looks wrong with the sign or unit of dt, and the option that mends it."""
     if sample.dt_ps is None:
         return None

@@ -14,8 +14,7 @@ from distrecon.events import Events
 from distrecon.parallel.meter import metered
 from distrecon.parallel.world import World
 from distrecon.pet.calibration.known import KnownSource
-from distrecon.pet.sample import GOLDEN
-from distrecon.scanners import CrystalScanner
+from distrecon.pet.sampling import GOLDEN
 
 LINES_PER_BATCH = 1 << 17
 FEWEST_LINES, MOST_LINES = 64, 1 << 16  # of one fan
@@ -76,9 +75,7 @@ class _Lattice:
     """The live crystals in strips along z, in the order of their azimuths. Rows index `live`."""
 
     def __init__(self, source: KnownSource) -> None:
-        scanner = source.scanner
-        assert isinstance(scanner, CrystalScanner)
-        self.source, self.scanner = source, scanner
+        self.source, self.scanner = source, (scanner := source.detector.cells)
         live = np.flatnonzero(scanner.efficiencies)
         live = live[scanner.azimuths_deg[live].round(3).argsort(kind="stable")]
         length = min(len(np.unique(scanner.rings[live])), math.isqrt(len(live)))

@@ -9,7 +9,6 @@ from distrecon.arguments.arrays import Array, Float64
 from distrecon.events import Events
 from distrecon.parallel.world import World
 from distrecon.pet.calibration.known import KnownSource
-from distrecon.scanners import CrystalScanner
 
 # Lines that pass outside the source by this much, and by half a crystal, hold no trues. It allows
 # for the resolution, and for a source that is a little out of place.
@@ -20,7 +19,7 @@ FIELD = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """fans: the events that each crystal took part in. tails: those that missed the source."""
+    """It counts the events that each crystal took part in, all, and those that miss the source."""
 
     fans: Float64
     events: int
@@ -28,16 +27,15 @@ class Tally:
 
 
 def take_tally(source: KnownSource, blocks: Iterable[Events], world: World) -> Tally:
-    """`blocks` are this rank's: valid, and on a crystal scanner placed on its crystals."""
-    fans = np.zeros(len(source.scanner) if isinstance(source.scanner, CrystalScanner) else 1)
+    """Each rank brings its own usable events."""
+    fans = np.zeros(len(source.detector.cells))
     events = tails = 0.0
     for block in filter(None, blocks):
         counts = np.ones(len(block)) if block.counts is None else block.counts.astype(np.float64)
         events += counts.sum()
         tails += counts[in_tails(source, block)].sum()
-        for crystals in (block.crystal1, block.crystal2):
-            if isinstance(source.scanner, CrystalScanner) and crystals is not None:
-                fans += np.bincount(crystals, counts, len(fans))
+        for cells in source.detector.cells_of(block):
+            fans += np.bincount(cells, counts, len(fans))
     return Tally(world.allreduce(fans), *map(round, world.sum(events, tails)))
 
 
@@ -45,7 +43,7 @@ def in_tails(source: KnownSource, lines: Events) -> Array:
     starts, ends = lines.x1 + 1j * lines.y1, lines.x2 + 1j * lines.y2
     radii = (np.abs(starts) + np.abs(ends)) / 2
     margins = MARGIN_MM + MARGIN_RADII * radii
-    if isinstance(source.scanner, CrystalScanner):
-        margins += np.sqrt(source.scanner.area_mm2.max()) / 2
+    if crystals := source.detector.crystals:
+        margins += np.sqrt(crystals.area_mm2.max()) / 2
     central = np.abs(starts + ends) / 2 < FIELD * radii
     return central & (source.outline.clearance_mm(starts, ends) > margins)

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distrecon.parallel.boxes import slices
 from distrecon.parallel.world import World
 from distrecon.pet.calibration.known import KnownSource
 from distrecon.pet.calibration.tally import Tally, in_tails
-from distrecon.pet.scatter.lines import sample_lines
-from distrecon.pet.sensitivity import Detection
-from distrecon.scanners import Cylinder
+from distrecon.pet.sensitivity.model import SensitivityModel
 
 LINES = 1 << 18
 # Physics alone predicts an ideal detector's scatter better than the tails measure it. So they
@@ -22,7 +21,7 @@ LEAST_TAILS = 0.02
 
 @dataclass(frozen=True)
 class Totals:
-    """tails: the part of the scatter that misses the source."""
+    """The expected counts. `tails` is the part of the scatter that misses the source."""
 
     trues: float
     scatter: float
@@ -38,22 +37,22 @@ class Totals:
 
 def expected_totals(source: KnownSource, world: World) -> Totals:
     sums = np.zeros(3)
-    for lines in sample_lines(source.scanner, LINES, world.turn):
+    for lines in source.detector.sample_lines(LINES, world.cyclic):
         scatter = source.scattered(lines.events) * lines.areas_mm4
         trues = source.counts(lines.events) * lines.areas_mm4 - scatter
         sums += trues.sum(), scatter.sum(), scatter[in_tails(source, lines.events)].sum()
     totals = Totals(*world.allreduce(sums).tolist())
-    if not isinstance(source.scanner, Cylinder):
+    if source.detector.crystals:
         return totals
     # A cylinder's efficiency rests on this one number, and a sample of lines may miss a point.
-    image = source.image
-    detection = Detection(source.scanner, image.grid, source.attenuation, source.exposure)
-    trues = (detection.sensitivity(world, source.threads) * image.values).sum(dtype=np.float64)
-    return replace(totals, trues=float(trues))
+    image, body = source.activity.image, source.attenuation.image if source.attenuation else None
+    seen = SensitivityModel(source.detector, image.grid, body, source.exposure).sensitivity(world)
+    counts = replace(seen, values=seen.values * image.values[slices(seen.box)])
+    return replace(totals, trues=counts.sum())
 
 
 def scatter_scale(totals: Totals, prompts: Tally, delayeds: Tally) -> float:
-    """1, unless the share of the events that miss the source shows the prediction to be wrong."""
+    """The scale is 1, unless the events that miss the source show the prediction to be wrong."""
     if not totals.tails > LEAST_TAILS * totals.scatter:
         return 1.0
     net = prompts.events - delayeds.events

@@ -10,16 +10,16 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32, Float64
 from distrecon.pet.motion.poses import carried
-from distrecon.scanners import Cylinder, Scanner
+from distrecon.scanners import CrystalScanner, Cylinder
 
 SECTORS = 72
 
 
 @dataclass(frozen=True, eq=False)
 class Aperture:
-    """cover: how well each sector of the wall detects. most_rise_mm: between a line's ends.
+    """`cover` says how well each sector of the wall detects.
 
-    most_offset_mm: of a line from the axis.
+    A line may rise by `most_rise_mm` between its ends, and pass `most_offset_mm` from the axis.
     """
 
     wall: Cylinder
@@ -28,9 +28,11 @@ class Aperture:
     most_offset_mm: float
 
     @classmethod
-    def of(cls, scanner: Scanner) -> "Aperture":
-        if isinstance(scanner, Cylinder):
-            return cls(scanner, np.ones(SECTORS), scanner.length_mm, scanner.radius_mm)
+    def round(cls, scanner: Cylinder) -> "Aperture":
+        return cls(scanner, np.ones(SECTORS), scanner.length_mm, scanner.radius_mm)
+
+    @classmethod
+    def of(cls, scanner: CrystalScanner) -> "Aperture":
         live = scanner.efficiencies > 0
         places, areas = scanner.positions_mm[live], scanner.area_mm2[live]
         radii, z = np.hypot(*places[:, :2].T).clip(min=1e-3), places[:, 2]

@@ -13,7 +13,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32
 from distrecon.events import COORDINATES, Events
-from distrecon.grid import Grid, Image
+from distrecon.grid import Grid
 from distrecon.scanners import CrystalScanner
 
 SAMPLED_CRYSTALS = 15
@@ -73,16 +73,16 @@ class Dither:
             return Grid((1, 1, 1), (x, y, image.voxel_mm[2]), (0, 0, image.centers_mm(2)[0]))
         return Grid((1, 1, 1), (x, y, self.along_mm / 2), (0, 0, self.first_ring_mm))
 
-    def smoothed(self, in_cells: Image, slice_mm: float) -> Float32:
+    def smoothed(self, in_cells: Float32, cell_mm: float, slice_mm: float) -> Float32:
         """An S in such cells, as the spread lines give it in slices of this thickness."""
         from scipy.ndimage import convolve1d
 
         if not self.along_mm:
-            return in_cells.values
+            return in_cells
         # Reading between the cells will do the rest of the averaging.
-        half = math.sqrt(max((slice_mm / in_cells.grid.voxel_mm[2]) ** 2 - 2, 1)) / 2
+        half = math.sqrt(max((slice_mm / cell_mm) ** 2 - 2, 1)) / 2
         cells = np.arange(-math.ceil(half), math.ceil(half) + 1)
         mean = (half + 0.5 - np.abs(cells)).clip(0, 1) / (2 * half)
         taps = np.convolve(mean, UNRIPPLING)
-        values = convolve1d(in_cells.values, taps, axis=2, mode="nearest")
+        values = convolve1d(in_cells, taps, axis=2, mode="nearest")
         return np.maximum(values, 0, out=values)

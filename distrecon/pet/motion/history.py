@@ -10,7 +10,7 @@ from distrecon.errors import InputError
 from distrecon.events import Events
 from distrecon.pet.motion.poses import inverted, matrices_of, moved_events
 from distrecon.pet.timeline import Timeline, Window
-from distrecon.projection.census import digest_of
+from distrecon.projection.hashes import digest_of
 
 FARTHEST_MM = 1e4
 

@@ -1,12 +1,14 @@
 """Poses as 4 × 4 matrices, which take a point of the object to its place in the scanner."""
 
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.events import COORDINATES, Events
+from distrecon.grid import Grid
 
 
 def matrices_of(translation_mm: Array, rotation_deg: Array) -> Float64:
@@ -52,6 +54,17 @@ def nearest_rotations(matrices: Array) -> Float64:
 def carried(poses: Float64, points_mm: Array) -> Float64:
     """Points [point, axis] in each pose, as [pose, point, axis]."""
     return points_mm @ poses[:, :3, :3].swapaxes(1, 2) + poses[:, None, :3, 3]
+
+
+def corners_mm(grid: Grid) -> Float64:
+    return grid.low_mm + np.array(list(product((0, 1), repeat=3))) * grid.extent_mm
+
+
+def swept_mm(grid: Grid, poses: Float64) -> tuple[Float64, Float64]:
+    """The low and the high corner of a box that holds a grid in all these poses."""
+    middles = carried(poses, np.array([grid.center_mm]))[:, 0]
+    halves = np.abs(poses[:, :3, :3]) @ grid.extent_mm / 2
+    return (middles - halves).min(axis=0), (middles + halves).max(axis=0)
 
 
 def moved_events(events: Events, poses: Float64, rows: Array | int) -> Events:

@@ -17,10 +17,9 @@ from distrecon.kernels import sheared
 from distrecon.parallel.world import World
 from distrecon.pet.motion.aperture import Aperture
 from distrecon.pet.motion.merging import PoseTree
-from distrecon.pet.motion.poses import carried
-from distrecon.pet.motion.resampling import Nodes, corners_mm, covering, interpolated
-from distrecon.pet.sample import GOLDEN
-from distrecon.pet.scatter.medium import resampled
+from distrecon.pet.motion.poses import carried, corners_mm
+from distrecon.pet.sampling import GOLDEN
+from distrecon.projection.resampling import Nodes, covering, resampled
 
 AZIMUTHS, SLOPES = 40, 16
 STEEPEST = math.radians(70)
@@ -33,15 +32,14 @@ FLOOR = 1e-5
 
 @dataclass(frozen=True, eq=False)
 class Views:
-    """body: μ in 1/mm. whole: the image, of which the grid may be a slab."""
+    """The lines of some views, through a `body` whose μ is in 1/mm, for an image on `grid`."""
 
     aperture: Aperture
     body: Image
-    whole: Grid
     grid: Grid
 
-    def mean_survival(self, tree: PoseTree, world: World, threads: int) -> Float32:
-        """Each view takes another pose from each of the tree's groups."""
+    def mean_attenuation(self, tree: PoseTree, world: World, threads: int) -> tuple[Float32, Nodes]:
+        """The mean at some nodes. Each view takes another pose from each of the tree's groups."""
         motions = [tree.drawn(view * math.sqrt(3) % 1) for view in range(AZIMUTHS)]
         poses = np.concatenate([each for each, _ in motions])
         reach_mm = np.hypot(*carried(poses, corners_mm(self.body.grid)).T[:2]).max()
@@ -53,7 +51,7 @@ class Views:
             angles = ((np.arange(SLOPES) + view * GOLDEN % 1) / SLOPES * 2 - 1) * steepest
             self._add_view(sums, (view + 0.5) * math.pi / AZIMUTHS, angles, motions[view], threads)
         surviving, detected = world.allreduce(sums)
-        return interpolated(surviving / detected, self._nodes, self.grid)
+        return surviving / detected, self._nodes
 
     def _add_view(
         self,
@@ -103,7 +101,7 @@ class Views:
         slice_mm = self.grid.voxel_mm[2]
         slice_mm /= math.ceil(min(slice_mm / length_mm * LEAST_SLICES, 4))
         slice_mm = max(slice_mm, length_mm / MOST_SLICES)
-        origin = *box.center_mm[:2], self.whole.centers_mm(2)[0]
+        origin = *box.center_mm[:2], self.grid.centers_mm(2)[0]
         voxel = Grid((1, 1, 1), (pixel_mm, pixel_mm, slice_mm), origin)
         grid = covering(voxel, box.low_mm, box.low_mm + box.extent_mm)
         return Image(resampled(self.body, grid), grid)
@@ -119,7 +117,7 @@ class Views:
             kept = np.arange(len(centers)) % np.where(near, fine, coarse) == 0
             kept[-1] = True
             nodes.append(centers[kept])
-        origin_mm, slice_mm = self.whole.centers_mm(2)[0], box.voxel_mm[2]
+        origin_mm, slice_mm = self.grid.centers_mm(2)[0], box.voxel_mm[2]
         first, last = (self.grid.centers_mm(2)[[0, -1]] - origin_mm) / slice_mm
         slices = np.arange(math.floor(first + 1e-6), math.ceil(last - 1e-6) + 1)
         return [*nodes, origin_mm + slices * slice_mm]

@@ -2,20 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import cycle, islice
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32
+from distrecon.methods.likelihood import Likelihood, Scaled, em_pass
 from distrecon.parallel.world import World
-from distrecon.pet.background import Background
+from distrecon.pet.sampling import Sample
 from distrecon.pet.scatter.field import Field
-from distrecon.pet.scatter.lines import offsets_mm, sample_lines
-from distrecon.pet.scatter.sample import Sample
-from distrecon.pet.scatter.traced import Traced
-from distrecon.pet.tof import Tof
-from distrecon.projection.engine import Engine
+from distrecon.pet.scatter.lines import CoarseLines, offsets_mm
+from distrecon.pet.segment import Segment
+from distrecon.projection.projector import Projector
 from distrecon.projection.rays import Rays, clip_lines, ends_of, sort_in_place
+from distrecon.projection.tracer import RayTracer
 
 # Scatter and noise look like faint activity in the air. Between these shares of the body's level,
 # it goes from being cleared to being kept, as a source that the μ-map lacks.
@@ -32,62 +31,57 @@ UPDATES, EVENTS_PER_SUBSET = 6, 20_000
 
 @dataclass(frozen=True, eq=False)
 class Coarse:
-    """OSEM on the field's grid. sensitivity: for the sample, which `events` are this rank's of."""
+    """OSEM on the field's grid, with the S of the sample and this rank's `events` of it."""
 
     field: Field
     sensitivity: Float32
-    events: Traced
+    events: CoarseLines
     world: World
 
     @classmethod
     def of(
-        cls,
-        sample: Sample,
-        tof: Tof | None,
-        field: Field,
-        background: Background,
-        lines: int,
-        world: World,
-        threads: int,
+        cls, sample: Sample, segment: Segment, field: Field, lines: int, world: World
     ) -> "Coarse":
         """`lines` is how many to sample for S."""
-        engine = Engine(field.grid, threads)
-        sensitivity = _sensitivity(field, background, lines, world, engine) * sample.share
+        assert segment.detector
+        tracer = RayTracer(field.grid, segment.detector.threads)
+        sensitivity = _sensitivity(field, segment, lines, world, tracer) * sample.share
         subsets = max(
             m for m in (1, 2, 3, UPDATES) if m == 1 or m * EVENTS_PER_SUBSET <= sample.count
         )
         # Not the index modulo M, which may follow the order of the input or of the sampling.
-        lots = (sample.indices * np.sqrt(2) % 1 * subsets).astype(int)
-        members = [np.flatnonzero(lots == subset) for subset in range(subsets)]
-        widths = tof.width_ps(sample.events) if tof else None
-        events = Traced.of(sample.events, widths, members, background, engine)
-        return cls(field, sensitivity, events, world)
+        members = subsets, (sample.indices * np.sqrt(2) % 1 * subsets).astype(int)
+        widths = segment.tof.width_ps(sample.events) if segment.tof else None
+        projector = Projector.of_events(sample.events, widths, tracer, world, members)
+        return cls(field, sensitivity, CoarseLines.of(sample.events, projector, segment), world)
 
     def first_image(self, counts: float) -> Float32:
-        """Even in the matter, and fainter in the air."""
+        """An image that is even in the matter, and fainter in the air."""
         image = self.field.density[..., self.field.inner].clip(min=CLEAR) * (self.sensitivity > 0)
         return (image * counts / (self.counts(image) or 1)).astype(np.float32)
 
     def improved(self, image: Float32, others: Array) -> Float32:
-        """After UPDATES subsets, given each event's randoms and scatter as f·survival."""
-        field, engine, subsets = self.field, self.events.engine, self.events.subsets
-        b, seen = others / self.events.survival, self.sensitivity > 0
-        body = (field.body & seen).astype(np.float32)
+        """The image after UPDATES subsets, given each event's attenuated randoms and scatter."""
+        field, seen = self.field, self.sensitivity > 0
+        projector = self.events.projector.with_additive(others / self.events.factors)
+        data, body = Likelihood(projector, Scaled(self.sensitivity)), np.float32(field.body & seen)
         # By density, since a voxel that the body's edge cuts holds only a part of the activity.
         matter = field.density[..., field.inner] * body
         shares, pulls = matter / field.around(matter).clip(min=1e-4), PULL_COUNTS * body
-        for rays, rows in islice(cycle(subsets), UPDATES):
-            engine.load(image)
-            sums = engine.back("poisson", [rays.carrying(None, b[rows])]).images[0]
-            counts = image * len(subsets) * self.world.allreduce(sums)
-            # The mean of a gamma posterior, whose prior has the neighbours' mean.
+
+        def update(image: Float32, numerator: Float32, *_: object) -> None:
+            """Take the mean of a gamma posterior, whose prior has the neighbours' mean."""
+            counts = image * data.subsets * numerator
             means = np.where(body, field.around(image * body) * shares, 1)
-            image = (counts + pulls) * means / (self.sensitivity * means + pulls + ~seen)
+            image[...] = (counts + pulls) * means / (self.sensitivity * means + pulls + ~seen)
             image *= float(counts.sum(dtype=np.float64)) / (self.counts(image) or 1)
+
+        image = image.copy()
+        em_pass(image, data, update, [[step % data.subsets] for step in range(UPDATES)])
         return image
 
     def seeded(self, image: Float32) -> Float32:
-        """With so little left in the air that only a real source grows back."""
+        """The image with so little left in the air that only a real source grows back."""
         return np.where(self.field.body, image, image * SEED)
 
     def cleared(self, image: Float32) -> Float32:
@@ -106,20 +100,22 @@ class Coarse:
 
 
 def _sensitivity(
-    field: Field, background: Background, lines: int, world: World, engine: Engine
+    field: Field, segment: Segment, lines: int, world: World, tracer: RayTracer
 ) -> Float32:
     """S, from a sample of the lines. It costs the same for any scanner."""
 
     def chunks() -> Iterator[Rays]:
-        for some in sample_lines(background.scanner, lines, world.turn):
+        assert segment.detector
+        for some in segment.detector.sample_lines(lines, world.cyclic):
             near = np.flatnonzero(np.abs(offsets_mm(some.events)) < field.radius_mm)
             events = some.events[near]
-            rays, _ = clip_lines(engine.layout, ends_of(events), engine.threads)
-            trues = background.trues_in_air(events) * background.survival(events)
+            rays, _ = clip_lines(tracer.layout, ends_of(events), tracer.threads)
+            trues = segment.detector.trues(events, segment.exposure)
+            trues *= segment.attenuation_factors(events)
             rays = rays.carrying(trues * some.areas_mm4[near])
-            sort_in_place(engine.layout, rays, engine.threads)
+            sort_in_place(tracer.layout, rays, tracer.threads)
             yield rays
 
-    sampled = world.allreduce(engine.back("back", chunks()).images[0].copy())
+    sampled = world.allreduce(tracer.back("back", chunks()).images[0].copy())
     # One event would lift a voxel far too high if the sample happened only to graze it.
     return np.maximum(sampled, 0.4 * field.around(sampled)) * field.within

@@ -4,13 +4,12 @@ import math
 from dataclasses import dataclass
 
 from distrecon.pet.scatter.field import MOST_SLICES, VOXELS_ACROSS
-from distrecon.pet.scatter.sample import MOST_EVENTS
 from distrecon.pet.scatter.table import Axes
 from distrecon.pet.scatter.transport import HISTORIES
 from distrecon.pet.scatter.wall import Wall
 
 # The effort follows the events, between these limits: a noisy frame can use no finer estimate.
-LEAST_SHARE, FULL_EVENTS = 0.125, 400_000
+LEAST_SHARE, FULL_EVENTS, MOST_EVENTS = 0.125, 400_000, 600_000
 SENSITIVITY_LINES, FIT_LINES = 1_000_000, 500_000
 # Measured, with the temporary arrays. A drawn event is one that a rank holds while it reads.
 DRAWN_BYTES, EVENT_BYTES, LINE_BYTES, HISTORY_BYTES = 200, 220, 130, 60
@@ -19,7 +18,7 @@ CELL_BYTES, VOXEL_BYTES, BATCH_BYTES = 44, 20, 20 << 20
 
 @dataclass(frozen=True)
 class Effort:
-    """For a frame of so many events."""
+    """The effort for a frame of so many events."""
 
     events: int
     wall: Wall
@@ -27,6 +26,10 @@ class Effort:
     @property
     def share(self) -> float:
         return min(max(self.events / FULL_EVENTS, LEAST_SHARE), 1)
+
+    @property
+    def sampled(self) -> int:
+        return min(self.events, MOST_EVENTS)
 
     @property
     def sensitivity_lines(self) -> int:
@@ -45,7 +48,7 @@ class Effort:
     def peak_bytes(self, tof: bool, ranks: int) -> int:
         """About the most that a rank takes. The ranks share the lines, but each has the tables."""
         drawn = DRAWN_BYTES * min(self.events / ranks, MOST_EVENTS)
-        shared = EVENT_BYTES * min(self.events, MOST_EVENTS)
+        shared = EVENT_BYTES * self.sampled
         shared += LINE_BYTES * self.fit_lines + HISTORY_BYTES * self.histories
         cells = math.prod(Axes.of(self.wall, 1 if tof else None, self.share).shape)
         voxels = VOXELS_ACROSS**2 * 3 * MOST_SLICES * self.share**0.6

@@ -1,4 +1,4 @@
-"""Scatter from a scan's own events: a coarse image and its scatter, in turn, until they settle."""
+"""Estimating scatter by improving a coarse image and its scatter in turn."""
 
 from dataclasses import replace
 
@@ -6,59 +6,53 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32, Float64
 from distrecon.parallel.world import World
-from distrecon.pet.background import Background
+from distrecon.pet.sampling import Sample
 from distrecon.pet.scatter.coarse import Coarse
 from distrecon.pet.scatter.effort import Effort
 from distrecon.pet.scatter.field import Field
 from distrecon.pet.scatter.fit import Acceptance, fit_scales, line_weights
 from distrecon.pet.scatter.lines import offsets_mm
-from distrecon.pet.scatter.profile import BINS, bin_middles_mm, profiles
-from distrecon.pet.scatter.sample import Sample
+from distrecon.pet.scatter.profile import bin_middles_mm, profiles
 from distrecon.pet.scatter.table import Axes, ScatterTable
-from distrecon.pet.scatter.transport import Response, ScatterModel
-from distrecon.pet.tof import Tof
+from distrecon.pet.scatter.transport import ScatterModel, ScatterResponse
+from distrecon.pet.segment import Segment
 from distrecon.result import ScatterFit
 
 # The first rounds trust the physics alone, while the image is too blurred to fit a scale by.
 PHYSICAL_ROUNDS, MOST_ROUNDS = 2, 10
-SETTLED = 0.003  # the scatter's change in a round, as a share of the trues
+CONVERGED = 0.003  # the scatter's change in a round, as a share of the trues
+TYPICAL_WIDTHS = 1000
 
 
 def estimate_scatter(
-    sample: Sample,
-    tof: Tof | None,
-    model: ScatterModel,
-    background: Background,
-    world: World,
-    threads: int,
-) -> tuple[ScatterTable | None, ScatterFit]:
-    """`background` gives the rest of b. The sample's events are valid, and on their crystals."""
-    if sample.count == 0:
-        return None, ScatterFit(0.0, 1.0, bin_middles_mm(model.wall), *np.zeros((3, BINS)))
+    sample: Sample, segment: Segment, model: ScatterModel, world: World
+) -> tuple[ScatterTable, ScatterFit]:
+    """The segment gives the rest of b. The sample's events are usable, and on their crystals."""
     effort, wall = Effort(sample.count, model.wall), model.wall
-    field = Field.of(model, effort.share)
-    widths = sample.typical(tof.width_ps(sample.events), world) if tof else None
-    coarse = Coarse.of(sample, tof, field, background, effort.sensitivity_lines, world, threads)
-    acceptance = Acceptance.of(coarse, background, widths, effort.fit_lines, sample.share)
-    others = background(sample.events) * coarse.events.survival if sample.events else np.empty(0)
+    field, widths = Field.of(model, effort.share), _typical_widths(sample, segment, world)
+    coarse = Coarse.of(sample, segment, field, effort.sensitivity_lines, world)
+    acceptance = Acceptance.of(coarse, segment, widths, effort.fit_lines, sample.share)
+    factors = coarse.events.factors
+    b = segment.additive_term(sample.events, factors) if sample.events else None
+    others = np.zeros(len(factors)) if b is None else b * factors
     image = coarse.improved(coarse.first_image(sample.count), others)
 
     width = None if widths is None else float(np.sqrt(np.square(widths).mean()))
     axes = Axes.of(wall, width, effort.share)
     importance = field.importance(image, field.level(image, coarse.sensitivity))
-    response = model.response(axes, field.sources, importance, effort.histories, world, threads)
+    response = model.response(axes, field.sources, importance, effort.histories, world)
     in_field = np.abs(offsets_mm(sample.events)) < field.radius_mm
     table, image, scale = _alternate(image, response, coarse, acceptance, others, in_field)
 
     chances = others / (others + coarse.events.scatter(table) + coarse.events.trues(image) + 1e-300)
-    counts = profiles(sample, chances, table, wall, background, world)
+    counts = profiles(sample, chances, table, segment, world)
     trues = coarse.counts(image) / sample.share
     return table, ScatterFit(trues, scale, bin_middles_mm(wall), *counts)
 
 
 def _alternate(
     image: Float32,
-    response: Response,
+    response: ScatterResponse,
     coarse: Coarse,
     acceptance: Acceptance,
     others: Array,
@@ -69,15 +63,14 @@ def _alternate(
     The first part of the scatter is from the image, and the others from beyond the ends.
     """
     field, events, lines, world = coarse.field, coarse.events, acceptance.lines, coarse.world
-    threads = events.engine.threads
     beyond = field.beyond()
     activities = field.padded(image), *(activity for _, activity in beyond)
-    tables = [response(activity, world, threads) for activity in activities]
+    tables = [response(activity, world) for activity in activities]
     on_events, on_lines = (np.array([each.scatter(t) for t in tables]) for each in (events, lines))
     scales, before = np.ones(len(tables)), 0.0
     for number in range(MOST_ROUNDS):
         if number:
-            tables[0] = response(field.padded(image), world, threads)
+            tables[0] = response(field.padded(image), world)
             on_events[0], on_lines[0] = events.scatter(tables[0]), lines.scatter(tables[0])
         guesses = (field.level_beyond(near, image, coarse.sensitivity) for near, _ in beyond)
         levels = np.array([1.0, *guesses])
@@ -102,11 +95,20 @@ def _alternate(
             )
         scatter = _combined(scales * levels, on_events)
         image = coarse.cleared(coarse.improved(image, others + scatter))
-        if number > PHYSICAL_ROUNDS and abs(scales @ predicted - before) <= SETTLED * trues:
+        if number > PHYSICAL_ROUNDS and abs(scales @ predicted - before) <= CONVERGED * trues:
             break
         before = scales @ predicted
     values = _combined(scales * levels, [table.values for table in tables])
     return replace(tables[0], values=values), image, float(scales[0])
+
+
+def _typical_widths(sample: Sample, segment: Segment, world: World) -> Array | None:
+    """The TOF widths of a few of the events, which are the same on every rank."""
+    if not segment.tof:
+        return None
+    few = sample.below(sample.share * TYPICAL_WIDTHS / sample.count).events
+    own = np.broadcast_to(segment.tof.width_ps(few) if few else np.nan, len(few))  # type: ignore[arg-type]
+    return np.sort(np.concatenate(world.allgather(own)))
 
 
 def _combined(factors: Float64, parts: Array | list[Float32]) -> Float32:

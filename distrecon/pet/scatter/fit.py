@@ -13,11 +13,11 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float32, Float64
 from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS, Events
 from distrecon.parallel.world import World
-from distrecon.pet.background import Background
-from distrecon.pet.sample import GOLDEN
+from distrecon.pet.sampling import GOLDEN
 from distrecon.pet.scatter.coarse import Coarse
-from distrecon.pet.scatter.lines import offsets_mm, sample_lines
-from distrecon.pet.scatter.traced import Traced
+from distrecon.pet.scatter.lines import CoarseLines, offsets_mm
+from distrecon.pet.segment import Segment
+from distrecon.projection.projector import Projector
 
 STEPS = 8
 # One of Newton's steps changes a scale by at most this factor.
@@ -40,10 +40,11 @@ END_TRUST_COUNTS = 3
 class Acceptance:
     """This rank's share of an even sample of the lines through the field, with TOF centres.
 
-    factors: the counts of the sample of events that each stands for, per unit of f·survival.
+    `factors` has the counts of the sample of events that each line stands for, per unit of its
+    attenuated projection.
     """
 
-    lines: Traced
+    lines: CoarseLines
     factors: Float64
     world: World
 
@@ -51,31 +52,32 @@ class Acceptance:
     def of(
         cls,
         coarse: Coarse,
-        background: Background,
+        segment: Segment,
         widths_ps: Array | None,
         count: int,
         share: float,
     ) -> "Acceptance":
         """`widths_ps` are typical of the events, and `share` is theirs of the frame."""
-        field, world = coarse.field, coarse.world
+        field, world, detector = coarse.field, coarse.world, segment.detector
+        assert detector
         parts = []
-        for some in sample_lines(background.scanner, count, world.turn):
+        for some in detector.sample_lines(count, world.cyclic):
             near = np.flatnonzero(np.abs(offsets_mm(some.events)) < field.radius_mm)
             lines, numbers = some.events[near], some.numbers[near]
-            factors = background.trues_in_air(lines) * some.areas_mm4[near] * share
+            factors = detector.trues(lines, segment.exposure) * some.areas_mm4[near] * share
             if widths_ps is not None:
                 widths = widths_ps[numbers % len(widths_ps)]
                 reach_ps = _lengths_mm(lines) / 2 / SHIFT_MM_PER_PS + 3 * widths / FWHM_PER_SIGMA
-                if background.window_mm:
-                    reach_ps = reach_ps.clip(max=background.window_mm / 2 / SHIFT_MM_PER_PS)
+                if segment.window_mm:
+                    reach_ps = reach_ps.clip(max=segment.window_mm / 2 / SHIFT_MM_PER_PS)
                 dt_ps = (numbers * GOLDEN % 1 * 2 - 1) * reach_ps
                 lines = replace(lines, dt_ps=dt_ps, tof_fwhm_ps=widths)
                 factors *= 2 * reach_ps * SHIFT_MM_PER_PS
             parts.append((lines, factors))
         lines = Events.concatenate([lines for lines, _ in parts])
-        rows, engine = [np.arange(len(lines))], coarse.events.engine
-        traced = Traced.of(lines, lines.tof_fwhm_ps, rows, background, engine)
-        return cls(traced, np.concatenate([factors for _, factors in parts]), world)
+        projector = Projector.of_events(lines, lines.tof_fwhm_ps, coarse.events.projector.tracer)
+        ready = CoarseLines.of(lines, projector, segment)
+        return cls(ready, np.concatenate([factors for _, factors in parts]), world)
 
     def counts(self, values: Array) -> Float64:
         """The sums over all ranks' lines of values [part, line]."""
@@ -98,8 +100,8 @@ def fit_scales(
 ) -> Float64:
     """Improve `scales` for this rank's events, whose rates are scales·parts + rest.
 
-    parts: [part, event], with the scatter from inside first. totals: each part's weighted counts,
-    over all lines. counts: all the scatter that the physics predicts.
+    `parts` is [part, event], with the scatter from inside first. `totals` has each part's weighted
+    counts over all lines, and `counts` is all the scatter that the physics predicts.
     """
     chosen = np.flatnonzero(weights > 1e-7)
     parts, rest, weights = parts[:, chosen], rest[chosen], weights[chosen]

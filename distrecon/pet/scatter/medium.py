@@ -1,14 +1,13 @@
 """The matter that photons cross, on voxels as coarse as scatter allows."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from distrecon.arguments.arrays import Array, Float32
+from distrecon.arguments.arrays import Float32
 from distrecon.grid import Grid, Image
-from distrecon.kernels.scatter_bands import along
 from distrecon.pet.scatter.wall import Wall
+from distrecon.projection.resampling import resampled
 
 AIR_PER_MM = 0.0005  # a twentieth of water, and a fifth of the lightest lung
 STEPS_ACROSS = 48
@@ -60,19 +59,3 @@ class Medium:
 
     def on(self, grid: Grid) -> Float32:
         return resampled(Image(self.values, self.grid), grid)
-
-
-def resampled(image: Image, grid: Grid, endless: tuple[bool, bool] = (False, False)) -> Float32:
-    """The mean in each voxel of `grid`. `endless` lets the first and last slices go on."""
-    values = np.asarray(image.values, np.float32)
-    for axis in range(3):
-        old, new = _edges(image.grid, axis), _edges(grid, axis)
-        if axis == 2:
-            old[[0, -1]] = np.where(endless, [-math.inf, math.inf], old[[0, -1]])
-        overlaps = np.minimum(old[1:, None], new[1:]) - np.maximum(old[:-1, None], new[:-1])
-        values = along(axis, overlaps.T.clip(min=0) / grid.voxel_mm[axis], values, threads=1)
-    return values
-
-
-def _edges(grid: Grid, axis: int) -> Array:
-    return grid.low_mm[axis] + np.arange(grid.shape[axis] + 1) * grid.voxel_mm[axis]

@@ -5,11 +5,12 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.events import Events
 from distrecon.parallel.world import World
-from distrecon.pet.background import Background
-from distrecon.pet.scatter.lines import offsets_mm, sample_lines
-from distrecon.pet.scatter.sample import Sample
+from distrecon.pet.additive import CountsTerm
+from distrecon.pet.sampling import Sample
+from distrecon.pet.scatter.lines import offsets_mm
 from distrecon.pet.scatter.table import ScatterTable
 from distrecon.pet.scatter.wall import Wall
+from distrecon.pet.segment import Segment
 from distrecon.projection.rays import ends_of
 
 BINS = 60
@@ -21,33 +22,32 @@ def bin_middles_mm(wall: Wall) -> Float64:
 
 
 def profiles(
-    sample: Sample,
-    randoms: Array,
-    table: ScatterTable,
-    wall: Wall,
-    background: Background,
-    world: World,
+    sample: Sample, randoms: Array, table: ScatterTable, segment: Segment, world: World
 ) -> Float64:
     """The frame's prompts, randoms and scatter, in bins of the lines' offsets from the axis.
 
     `randoms` is each event's chance of being one. That serves where they come with the events,
     and so are not known on the other lines.
     """
+    assert segment.detector
+    detector, wall = segment.detector, segment.detector.wall
 
     def binned(events: Events, weights: Array | None) -> Array:
         bins = ((offsets_mm(events) / wall.radius_mm + 1) * BINS / 2).clip(0, BINS - 1).astype(int)
         return np.bincount(bins, weights, BINS)
 
-    modelled = background.randoms
-    if any(world.gather(sample.events.background is not None)):
-        modelled = None
+    terms = [term for term in segment.additive if isinstance(term, CountsTerm) and term.on_any_line]
+    if world.count(sample.events.background is not None):
+        terms = []
     counts = np.zeros((3, BINS))
     counts[0] = binned(sample.events, None) / sample.share
-    counts[1] = 0 if modelled else binned(sample.events, randoms) / sample.share
-    for lines in sample_lines(background.scanner, LINES, world.turn):
+    counts[1] = 0 if terms else binned(sample.events, randoms) / sample.share
+    for lines in detector.sample_lines(LINES, world.cyclic):
         events, areas = lines.events, lines.areas_mm4
-        if modelled:
-            counts[1] += binned(events, modelled.per_area_squared(events) * areas)
-        scatter = table.at(ends_of(events)) * background.trues_in_air(events)
+        for term in terms:
+            counts[1] += (
+                binned(events, term.counts(events) * areas) * segment.exposure / term.exposure
+            )
+        scatter = table.at(ends_of(events)) * detector.trues(events, segment.exposure)
         counts[2] += binned(events, scatter * areas)
     return world.allreduce(counts)

@@ -1,7 +1,8 @@
 """From activity to scatter. Photons are followed once, and then weighted for any activity."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -10,12 +11,12 @@ from distrecon.grid import Grid, Image
 from distrecon.kernels import scatter_paths
 from distrecon.kernels.scatter_table import tally
 from distrecon.parallel.world import World
-from distrecon.pet.sample import GOLDEN
+from distrecon.pet.detector.base import Detector
+from distrecon.pet.sampling import GOLDEN
 from distrecon.pet.scatter.medium import Medium
 from distrecon.pet.scatter.spectrum import Spectrum
 from distrecon.pet.scatter.table import Axes, ScatterTable
 from distrecon.pet.scatter.wall import Wall
-from distrecon.scanners import Scanner
 
 HISTORIES = 600_000
 HISTORIES_PER_BATCH = 1 << 15
@@ -25,18 +26,19 @@ FADE = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Response:
+class ScatterResponse:
     """This rank's coincidences: their voxels, their cells, and their values per unit activity."""
 
     axes: Axes
     voxels: Array
     cells: Array
     weights: Float32
+    threads: int
 
-    def __call__(self, activity: Array, world: World, threads: int) -> ScatterTable:
+    def __call__(self, activity: Array, world: World) -> ScatterTable:
         values, size = np.ascontiguousarray(activity, np.float32), math.prod(self.axes.shape)
         histogram = tally(values.ravel(), self.voxels, self.cells, self.weights, size)
-        return ScatterTable.smoothing(self.axes, world.allreduce(histogram), threads)
+        return ScatterTable.smoothing(self.axes, world.allreduce(histogram), self.threads)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,29 +48,26 @@ class ScatterModel:
     wall: Wall
     medium: Medium
     spectrum: Spectrum
+    threads: int
 
     @classmethod
-    def of(cls, scanner: Scanner, mu_map: Image, spectrum: Spectrum) -> "ScatterModel":
-        """`mu_map` is in 1/mm."""
-        wall = Wall.of(scanner)
-        return cls(wall, Medium.of(mu_map, wall), spectrum)
+    def of(cls, detector: Detector, mu_map: Image, spectrum: Spectrum) -> "ScatterModel":
+        """`mu_map` is in 1/mm, and in the scanner's frame."""
+        return cls(detector.wall, Medium.of(mu_map, detector.wall), spectrum, detector.threads)
+
+    def in_pose(self, turned: Callable[[Medium, int], Medium]) -> "ScatterModel":
+        return replace(self, medium=turned(self.medium, self.threads))
 
     def predict(
-        self,
-        activity: Image,
-        tof_fwhm_ps: float | None,
-        world: World,
-        threads: int,
-        histories: int = HISTORIES,
+        self, activity: Image, tof_fwhm_ps: float | None, world: World, histories: int = HISTORIES
     ) -> ScatterTable:
         """The scatter of a known activity, from the physics alone."""
-        axes = Axes.of(self.wall, tof_fwhm_ps)
-        response = self.response(axes, activity.grid, activity.values, histories, world, threads)
-        return response(activity.values, world, threads)
+        axes, values = Axes.of(self.wall, tof_fwhm_ps), activity.values
+        return self.response(axes, activity.grid, values, histories, world)(values, world)
 
     def response(
-        self, axes: Axes, grid: Grid, importance: Array, histories: int, world: World, threads: int
-    ) -> Response:
+        self, axes: Axes, grid: Grid, importance: Array, histories: int, world: World
+    ) -> ScatterResponse:
         """Share out histories by `importance`, which must be above 0 wherever activity will be."""
         voxels, ordinals, shares = (
             column[world.rank :: world.size] for column in _allotted(importance, histories)
@@ -86,16 +85,17 @@ class ScatterModel:
                 (corners + grid.low_mm).astype(np.float32),
                 grid.voxel_mm,
                 (voxels[batch] << 32 | ordinals[batch]).astype(np.uint64),
-                threads,
+                self.threads,
             )
             if axes.tof:
                 shifts_mm += axes.tof_sigma_mm * _normal_errors(voxels[batch], ordinals[batch])
-            cells, densities = axes.cells(ends, shifts_mm, threads)
+            cells, densities = axes.cells(ends, shifts_mm, self.threads)
             weights = (chances * densities).reshape(len(corners), -1) * decays[batch, None]
             kept = np.flatnonzero(weights > 0)
             sources = voxels[batch][kept // scatter_paths.BRANCHES].astype(np.int32)
             parts.append((sources, cells[kept], weights.ravel()[kept].astype(np.float32)))
-        return Response(axes, *map(np.concatenate, zip(*parts, strict=True)))
+        sources, cells, values = map(np.concatenate, zip(*parts, strict=True))
+        return ScatterResponse(axes, sources, cells, values, self.threads)
 
 
 def _normal_errors(voxels: Array, ordinals: Array) -> Array:

@@ -6,7 +6,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Float64
 from distrecon.kernels.scatter_paths import SIDES
-from distrecon.scanners import Cylinder, Scanner
+from distrecon.scanners import CrystalScanner
 
 ANGLES = 2 * np.pi * np.arange(SIDES) / SIDES
 
@@ -26,10 +26,11 @@ class Wall:
     normals = np.array([np.cos(ANGLES), np.sin(ANGLES)])
 
     @classmethod
-    def of(cls, scanner: Scanner) -> "Wall":
-        if isinstance(scanner, Cylinder):
-            low, high = scanner.center_z_mm + np.array([-0.5, 0.5]) * scanner.length_mm
-            return cls(np.full(SIDES, scanner.radius_mm), low, high)
+    def round(cls, radius_mm: float, low_z_mm: float, high_z_mm: float) -> "Wall":
+        return cls(np.full(SIDES, radius_mm), low_z_mm, high_z_mm)
+
+    @classmethod
+    def through(cls, scanner: CrystalScanner) -> "Wall":
         live = scanner.efficiencies > 0
         places, faces = scanner.positions_mm[live], scanner.normals[live, :2]
         across, z = places[:, :2], places[:, 2]

@@ -17,8 +17,8 @@ from distrecon.grid import Grid, Image
 from distrecon.kernels.planes import BAND, VECTOR
 from distrecon.pet.sensitivity.band_rows import sliced_body, unevenness
 from distrecon.pet.sensitivity.lines import PlaneLines, aligned, padded
-from distrecon.projection.engine import Engine
 from distrecon.projection.rays import Rays, clip_lines
+from distrecon.projection.tracer import RayTracer
 
 GROWTH = 0.55  # of the rise, from one band to the next
 MOST_SLOPE = 0.15  # likewise, over the plane's length
@@ -110,7 +110,7 @@ class Banding:
         """The tables, and what it takes to make them."""
         row, slices = len(self._row(grid)), padded(grid.shape[2])
         shapes = (self._steps(grid) // FOLDS, FOLDS), (cells, 2 * len(self.rises_mm))
-        tracing = max(_engine(grid, *shape, threads).nbytes for shape in shapes)
+        tracing = max(_tracer(grid, *shape, threads).nbytes for shape in shapes)
         floats = 4 * slices * sum(map(math.prod, shapes)) + threads * (cells + shapes[1][1]) * row
         for end in lines.ends:
             floats += row * (len(end) * (len(self._smoothings()[0]) + 2) + 8 * len(end.z_mm))
@@ -156,7 +156,7 @@ class Banding:
     ) -> Float32:
         """∫ weight dt in [row, step of t, slice]."""
         (steps, bands), slices = shape, grid.shape[2]
-        engine = _engine(grid, steps, bands, threads)
+        tracer = _tracer(grid, steps, bands, threads)
         (first, second), start, rises = lines.ends, lines.z_mm[0], lines.rises_mm
         weights = first.profile[lines.levels[0]] * second.profile[lines.levels[1]]
         weights /= np.hypot(1, rises / self.typical_mm) ** 3
@@ -168,15 +168,15 @@ class Banding:
                 table = np.broadcast_arrays(0, row, low, steps, row, high, per_mm)
                 for at in range(0, len(lines), LINES_PER_CHUNK):
                     chunk = np.array([values[at : at + LINES_PER_CHUNK] for values in table])
-                    yield clip_lines(engine.layout, chunk[:6], threads)[0].carrying(chunk[6])
+                    yield clip_lines(tracer.layout, chunk[:6], threads)[0].carrying(chunk[6])
 
         sums = np.zeros((bands, steps, padded(slices)), np.float32)
-        sums[..., :slices] = engine.back("back", chunks()).images[0].swapaxes(0, 1)
+        sums[..., :slices] = tracer.back("back", chunks()).images[0].swapaxes(0, 1)
         return sums
 
 
-def _engine(grid: Grid, steps: int, bands: int, threads: int) -> Engine:
+def _tracer(grid: Grid, steps: int, bands: int, threads: int) -> RayTracer:
     """With x along t and y across the bands. Few threads pay, and each has its own sums."""
     center = steps / 2, (bands - 1) / 2, grid.center_mm[2]
     plane = Grid((steps, bands, grid.shape[2]), (1, 1, grid.voxel_mm[2]), center)
-    return Engine(plane, min(threads, 8))
+    return RayTracer(plane, min(threads, 8))

@@ -39,6 +39,11 @@ class ColumnPairs:
     body: Image | None
     module_pairs: Array | None = None
 
+    @property
+    def z_range_mm(self) -> tuple[float, float]:
+        z_mm = np.concatenate([kind.z_mm for kind in self.kinds])
+        return z_mm.min(), z_mm.max()
+
     def nbytes(self, grid: Grid, threads: int) -> int:
         thin = ThinSlices(grid, self._cuts)
         tables = (total.nbytes(thin.grid, self.body, threads) for total in self._sums)
@@ -54,7 +59,7 @@ class ColumnPairs:
             own = counted(_mixed(pairs[world.rank :: world.size]), part)
             beams = (self._planes(*total.lines.ends, *pair) for pair in own)
             total.add(beams, thin.grid, self.body, image, threads)
-        thin.merged(world.allreduce(image)).clip(0, out=out)
+        thin.merged(image, world).clip(0, out=out)
         out *= np.float32(1 / (2 * math.pi * math.prod(grid.voxel_mm)))
 
     @property
@@ -130,7 +135,7 @@ class ColumnPairs:
 
     @cached_property
     def _length_mm(self) -> float:
-        return float(np.ptp(np.concatenate([kind.z_mm for kind in self.kinds])) + self._pitch_mm)
+        return float(np.ptp(self.z_range_mm) + self._pitch_mm)
 
     @cached_property
     def _pitch_mm(self) -> float:

@@ -1,17 +1,44 @@
 """The sensitivity of a continuous cylinder, by quadrature and so free of sampling noise."""
 
 import math
+from dataclasses import dataclass
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32, Float64
-from distrecon.grid import Grid
+from distrecon.grid import Grid, Image
+from distrecon.parallel.boxes import even_cuts
+from distrecon.parallel.meter import Meter
 from distrecon.parallel.world import World
+from distrecon.pet.sensitivity.mean_attenuation import MeanAttenuation
 from distrecon.scanners import Cylinder
 
 AZIMUTHS = 96  # over half a turn; the other half mirrors it
 RADII = 160  # of the table that voxels interpolate in
 GAUSS_POINTS = np.array([-0.5, 0.5]) / math.sqrt(3)  # two in each voxel, along each axis
+
+
+@dataclass(frozen=True)
+class CylinderSum:
+    """The LineSum of a cylinder: the probability in air, times the mean attenuation factor."""
+
+    scanner: Cylinder
+    body: Image | None
+
+    @property
+    def z_range_mm(self) -> tuple[float, float]:
+        middle, half = self.scanner.center_z_mm, self.scanner.length_mm / 2
+        return middle - half, middle + half
+
+    def nbytes(self, grid: Grid, threads: int) -> int:
+        return MeanAttenuation(self.scanner, self.body).nbytes(grid, threads) if self.body else 0
+
+    def fill(self, out: Float32, grid: Grid, world: World, threads: int, meter: Meter) -> None:
+        if self.body:
+            MeanAttenuation(self.scanner, self.body).fill(out, grid, world, threads, meter)
+        else:
+            out.fill(1)
+        out *= cylinder_probability(self.scanner, grid, world)
 
 
 def point_probability(scanner: Cylinder, radius_mm: Array, z_mm: float) -> Float64:
@@ -26,7 +53,7 @@ def point_probability(scanner: Cylinder, radius_mm: Array, z_mm: float) -> Float
 
 
 def cylinder_probability(scanner: Cylinder, grid: Grid, world: World) -> Float32:
-    """The mean of point_probability over each voxel. The ranks share the slices."""
+    """The mean of point_probability over each voxel, in this rank's even part of the rows of x."""
     x, y = (grid.centers_mm(axis)[:, None] + GAUSS_POINTS * grid.voxel_mm[axis] for axis in (0, 1))
     reach = min(math.hypot(np.abs(x).max(), np.abs(y).max()), scanner.radius_mm) or 1.0
     table = np.zeros((RADII + 1, grid.shape[2]))
@@ -35,7 +62,8 @@ def cylinder_probability(scanner: Cylinder, grid: Grid, world: World) -> Float32
     world.allreduce(table)
     table *= scanner.efficiency**2
 
-    probability, rows = np.empty(grid.shape, np.float32), table.astype(np.float32)
+    x = x[slice(*even_cuts(len(x), world.size)[world.rank : world.rank + 2])]
+    probability, rows = np.empty((len(x), *grid.shape[1:]), np.float32), table.astype(np.float32)
     for index, points in enumerate(x):
         # Each column of voxels is a weighted sum of the table's rows.
         radii = np.hypot(points[None, :, None], y[:, None, :]).reshape(-1, 4)

@@ -14,11 +14,12 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float32
 from distrecon.grid import Grid
 from distrecon.kernels import pairs
+from distrecon.parallel.distributed import DistributedImage
 from distrecon.parallel.meter import Meter
 from distrecon.parallel.world import World
 from distrecon.pet.attenuation import Attenuation
-from distrecon.projection.engine import Engine
 from distrecon.projection.rays import Fate, Rays, clip_lines
+from distrecon.projection.tracer import RayTracer
 from distrecon.scanners import CrystalScanner
 from distrecon.scanners.crystals import ANGLE_SLACK_DEG
 
@@ -35,21 +36,25 @@ class CrystalPairs:
     attenuation: Attenuation | None
     max_pairs: float
 
+    @property
+    def z_range_mm(self) -> tuple[float, float]:
+        return self.scanner.positions_mm[:, 2].min(), self.scanner.positions_mm[:, 2].max()
+
     def nbytes(self, grid: Grid, threads: int) -> int:
         parts = 1 if math.isinf(_sampling_depth_mm(self.scanner, self.max_pairs)[0]) else 2
         body = self.attenuation.nbytes if self.attenuation else 0
         lines = BYTES_PER_PAIR * PAIRS_PER_BATCH * threads + 2 * pairs.CRYSTAL.itemsize * len(
             self.scanner
         )
-        return Engine(grid, threads, parts).nbytes + 4 * parts * grid.size + body + lines
+        return RayTracer(grid, threads, parts).nbytes + 4 * parts * grid.size + body + lines
 
     def fill(self, out: Float32, grid: Grid, world: World, threads: int, meter: Meter) -> None:
-        out[:], error = estimate(
+        whole, error = estimate(
             self.scanner, grid, self.attenuation, world, threads, self.max_pairs, meter
         )
-        if error is not None and out.any():
-            seen = out > 0
-            typical, worst = np.quantile(error[seen] / out[seen], [0.5, 0.99])
+        out[:] = DistributedImage.from_copies(world, whole).values
+        if error is not None and whole.any():
+            typical, worst = np.quantile(error[whole > 0] / whole[whole > 0], [0.5, 0.99])
             log.info(
                 f"The crystal pairs were sampled (--max-pairs): S has a standard error of at most "
                 f"{typical:.2%} in half of the voxels, and {worst:.2%} in 99 % of them."
@@ -72,7 +77,7 @@ def estimate(
     """
     crystals = _live_crystals(scanner)
     depth_mm, kept_share = _sampling_depth_mm(scanner, max_pairs)
-    engine = Engine(grid, threads, parts=1 if math.isinf(depth_mm) else 2)
+    tracer = RayTracer(grid, threads, parts=1 if math.isinf(depth_mm) else 2)
     z = crystals["position"][:, 2]
     most_rings = scanner.max_ring_difference
     rules = {
@@ -96,20 +101,20 @@ def estimate(
                 ends, weights, chances = pairs.lines(
                     crystals, module_pairs, group, tiles, rules, threads
                 )
-                rays, fates = clip_lines(engine.layout, ends, threads)
+                rays, fates = clip_lines(tracer.layout, ends, threads)
                 if attenuation:
                     kept = fates == Fate.KEPT
-                    weights[kept] *= attenuation.survival(ends.compress(kept, 1), ordered=True)
+                    weights[kept] *= attenuation.factors(ends.compress(kept, 1), ordered=True)
                 variances = None
-                if engine.parts == 2:
+                if tracer.parts == 2:
                     weights /= chances
                     variances = weights**2 * (1 - chances)
                 yield rays.carrying(weights, variances)
 
-    sums = world.allreduce(engine.back("back", chunks()).images)
+    sums = world.allreduce(tracer.back("back", chunks()).images)
     meter(1)
     scale = np.float32(1 / (2 * math.pi * math.prod(grid.voxel_mm)))
-    error = np.sqrt(sums[1] * math.hypot(*grid.voxel_mm)) * scale if engine.parts == 2 else None
+    error = np.sqrt(sums[1] * math.hypot(*grid.voxel_mm)) * scale if tracer.parts == 2 else None
     return sums[0] * scale, error
 
 

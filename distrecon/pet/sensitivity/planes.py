@@ -10,10 +10,12 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float32
 from distrecon.grid import Grid, Image
 from distrecon.kernels import planes
+from distrecon.parallel.boxes import even_cuts
+from distrecon.parallel.world import World
 from distrecon.pet.sensitivity.bands import Banding
 from distrecon.pet.sensitivity.crossings import line_table_bytes, tabulate_lines
 from distrecon.pet.sensitivity.lines import PlaneLines, aligned_zeros, padded
-from distrecon.projection.engine import instruction_set
+from distrecon.projection.tracer import instruction_set
 
 LEAST_CELLS, RISE_PER_CELL_MM = 32, 24.0  # along t
 # The planes of a batch wait in the cache between being weighed and being spread.
@@ -114,9 +116,10 @@ class ThinSlices:
     def zeros(self) -> Float32:
         return aligned_zeros(self.shape)
 
-    def merged(self, image: Float32) -> Float32:
-        """The sums in the whole slices, as a view of `image`."""
-        thin = image[..., : self.grid.shape[2]].reshape(*self.whole.shape, self.cuts)
+    def merged(self, image: Float32, world: World) -> Float32:
+        """The sum of all ranks' images in the whole slices, in this rank's rows of x."""
+        own = world.reduce_scatter(image, even_cuts(len(image), world.size))
+        thin = own[..., : self.grid.shape[2]].reshape(len(own), *self.whole.shape[1:], self.cuts)
         for cut in range(1, self.cuts):
             thin[..., 0] += thin[..., cut]
         return thin[..., 0]

@@ -11,11 +11,9 @@ from pathlib import Path
 
 import numpy as np
 
+from distrecon import CrystalScanner, Events, Grid
 from distrecon.arguments.arrays import Array, Float32
 from distrecon.errors import InputError, require_positive
-from distrecon.events import Events
-from distrecon.grid import Grid
-from distrecon.scanners.crystals import CrystalScanner
 
 Transcript = list[tuple[float, str]]
 

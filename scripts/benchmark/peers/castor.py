@@ -16,10 +16,9 @@ from pathlib import Path
 
 import numpy as np
 
-from distrecon import Image, read_image, write_image
+from distrecon import CrystalScanner, Image, read_image, write_image
 from distrecon.events import SHIFT_MM_PER_PS
 from distrecon.projection.rays import TOF_CUT_SIGMAS
-from distrecon.scanners import CrystalScanner
 from scripts.benchmark.peers import Job, Outcome, seconds_between
 from scripts.benchmark.peers.program import crystal_table, event_records, execute, write
 

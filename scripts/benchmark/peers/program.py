@@ -5,10 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from distrecon import CrystalScanner, InputError
 from distrecon.arguments.arrays import Float32
-from distrecon.errors import InputError
 from distrecon.io.atomic import replacing
-from distrecon.scanners import CrystalScanner
 from scripts.benchmark.peers import Job, Transcript, transcribe
 
 FIELD_TYPES = {"crystal1": "u4", "crystal2": "u4", "dt_ps": "f4"}

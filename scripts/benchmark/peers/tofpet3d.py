@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from distrecon.errors import InputError
+from distrecon import InputError
 from distrecon.events import FWHM_PER_SIGMA
 from scripts.benchmark.peers import (
     Job,

@@ -19,10 +19,9 @@ from pathlib import Path
 
 import numpy as np
 
-from distrecon.arguments.arrays import Array
-from distrecon.grid import Grid
+from distrecon import CrystalScanner, Grid
 from distrecon.projection.rays import TOF_CUT_SIGMAS
-from distrecon.scanners.crystals import CrystalScanner
+from scripts import Array
 from scripts.benchmark.peers import Job, Outcome, seconds_between
 from scripts.benchmark.peers.program import crystal_table, event_records, execute, write
 

@@ -11,7 +11,7 @@ from distrecon.io.events import open_events
 from distrecon.io.events.mmr import mmr_scanner
 from distrecon.io.options import ReadOptions
 from distrecon.io.scanners import read_scanner
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 
 SOURCES_MM = np.array([[60.0, -25.0, 15.0], [60.0, -25.0, 15.0], [-20.0, 45.0, -30.0]])
 TOF_FWHM_PS = 300.0
@@ -80,7 +80,7 @@ def opened(*paths, **options):
 
 
 def whole(blocks):
-    return Events.concatenate(list(blocks(Turn())))
+    return Events.concatenate(list(blocks(BlockCyclic())))
 
 
 def read(*paths, **options):
@@ -91,7 +91,7 @@ def refusal(*paths, **options):
     """The message with which files are refused: one line, which names one of them."""
     with pytest.raises(InputError) as caught:
         source = opened(*paths, **options)
-        list(source.prompts(Turn())), list(source.delayeds(Turn()))
+        list(source.prompts(BlockCyclic())), list(source.delayeds(BlockCyclic()))
     message = str(caught.value)
     assert "\n" not in message
     assert any(str(path.parent) in message for path in paths), message

@@ -9,7 +9,7 @@ import pytest
 from distrecon.errors import InputError
 from distrecon.events import Events
 from distrecon.io.events import write_events
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.pet.source import Acquisition
 from distrecon.scanners import Cylinder
 from tests.io.events import writers
@@ -26,7 +26,7 @@ def test_files_of_uneven_sizes_keep_their_order_on_any_number_of_ranks(tmp_path,
     pieces = np.s_[:1, 1:700, 700:710, 710:]
     paths = [part(tmp_path / f"{at}.h5", scan.prompts[rows]) for at, rows in enumerate(pieces)]
     source = opened(*paths)
-    shares = [source.prompts(Turn(rank, ranks)) for rank in range(ranks)]
+    shares = [source.prompts(BlockCyclic(rank, ranks)) for rank in range(ranks)]
     blocks = [block for block in chain(*zip_longest(*shares)) if block is not None]
     assert_same_lines(Events.concatenate(blocks), scan.prompts, ps=0)
     assert source.acquisition.count == len(scan.prompts)

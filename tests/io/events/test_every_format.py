@@ -11,7 +11,7 @@ from distrecon.events import Events
 from distrecon.io.events import EVENT_FORMATS, open_events, write_events
 from distrecon.io.options import ReadOptions
 from distrecon.io.scanners import read_scanner
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from tests.io.events import writers
 from tests.io.events.scan import assert_same_lines, opened, refusal, whole
 
@@ -68,7 +68,7 @@ def test_the_scan_reads_back(written, scan):
     if written.writer in writers.WITH_DELAYEDS:
         assert_same_lines(whole(source.delayeds), scan.delayeds)
     else:
-        assert not list(source.delayeds(Turn()))
+        assert not list(source.delayeds(BlockCyclic()))
 
 
 def test_the_name_plays_no_part_in_recognition(written, tmp_path):
@@ -81,7 +81,7 @@ def test_the_ranks_blocks_in_turn_are_the_files_end_to_end(written, tmp_path):
     alone = written.open()
     kinds = ["prompts", "delayeds"] if written.writer in writers.WITH_DELAYEDS else ["prompts"]
     for kind in kinds:
-        shares = [list(getattr(source, kind)(Turn(rank, 3))) for rank in range(3)]
+        shares = [list(getattr(source, kind)(BlockCyclic(rank, 3))) for rank in range(3)]
         blocks = [block for block in chain(*zip_longest(*shares)) if block is not None]
         expected = Events.concatenate([whole(getattr(alone, kind))] * 2)
         assert_identical(Events.concatenate(blocks), expected)
@@ -101,7 +101,9 @@ def test_flip_tof_negates_dt(written):
 def test_conversion_keeps_the_events_and_the_acquisition(written, tmp_path):
     source = written.open()
     before = source.acquisition
-    write_events(tmp_path / "out.h5", before, source.prompts(Turn()), source.delayeds(Turn()))
+    write_events(
+        tmp_path / "out.h5", before, source.prompts(BlockCyclic()), source.delayeds(BlockCyclic())
+    )
     converted = opened(tmp_path / "out.h5")
     for name in ("tof_fwhm_ps", "window_ps", "start_s", "duration_s", "isotope", "notes"):
         assert getattr(converted.acquisition, name) == getattr(before, name)

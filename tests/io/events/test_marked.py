@@ -7,7 +7,7 @@ import pytest
 
 from distrecon.io.events import marked, open_events
 from distrecon.io.options import ReadOptions
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.scanners import CrystalScanner
 from tests.io.events import writers
 from tests.io.events.scan import opened, refusal
@@ -38,7 +38,7 @@ def test_random_safir_words_give_what_a_plain_loop_gives(tmp_path, seed, monkeyp
     source = open_events([path], ReadOptions(), scanner)
     ranks = 1 + seed % 4
     for late, blocks in enumerate((source.prompts, source.delayeds)):
-        turns = zip_longest(*(blocks(Turn(rank, ranks)) for rank in range(ranks)))
+        turns = zip_longest(*(blocks(BlockCyclic(rank, ranks)) for rank in range(ranks)))
         found = [
             row
             for block in filter(None, chain(*turns))

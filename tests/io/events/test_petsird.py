@@ -8,7 +8,7 @@ from distrecon.events import LIGHT_MM_PER_PS
 from distrecon.io.events import open_events
 from distrecon.io.events import petsird as reader
 from distrecon.io.options import ReadOptions
-from distrecon.pet.stream import numbered
+from distrecon.parallel.numbering import numbered
 from tests.io.events import writers
 from tests.io.events.scan import Scan, opened, refusal, whole
 from tests.parallel.pretend import on_ranks
@@ -88,11 +88,11 @@ def test_a_job_parses_each_file_once_and_keeps_it_in_scratch(tmp_path, scan, mon
 
     def job(world):
         source = open_events(paths, ReadOptions()).shared(world, 2, tmp_path)
-        assert source.samples(world)[0].count == pytest.approx(100, rel=0.2)
+        assert source.excerpts(world)[0].count == pytest.approx(100, rel=0.2)
         return [
             [
                 pair
-                for indices, block in numbered(blocks(world.turn), world)
+                for indices, block in numbered(blocks(world.cyclic), world)
                 for pair in zip(indices, block.dt_ps, strict=True)
             ]
             for blocks in (source.prompts, source.delayeds, source.prompts)

@@ -6,7 +6,7 @@ import h5py
 import numpy as np
 import pytest
 
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from tests.io.events import writers
 from tests.io.events.scan import Scan, assert_same_lines, opened, read, refusal, whole
 
@@ -39,7 +39,7 @@ def test_one_of_several_trees_must_be_named(tmp_path, scan):
     assert "--table with one of wide, narrow" in refusal(path)
     source = opened(path, table="narrow")
     assert source.acquisition.count == 10 and "wide" in source.acquisition.notes[0]
-    assert not list(source.delayeds(Turn()))
+    assert not list(source.delayeds(BlockCyclic()))
 
 
 def test_a_root_file_without_positions_is_refused(tmp_path):

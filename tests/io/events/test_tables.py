@@ -5,7 +5,7 @@ import pytest
 
 from distrecon.io.events import delimited
 from distrecon.io.text.decoding import HEAD_BYTES
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from tests.io.events import writers
 from tests.io.events.scan import assert_same_lines, opened, read, refusal
 
@@ -88,7 +88,7 @@ def test_a_fault_in_a_later_block_is_found_by_its_line(tmp_path, scan, codec, mo
     path, _ = writers.text(tmp_path, scan)
     lines = path.read_text().split("\n")
     path.write_bytes("\r\n".join(lines).encode(codec))
-    assert len(list(opened(path).prompts(Turn()))) > 2
+    assert len(list(opened(path).prompts(BlockCyclic()))) > 2
     assert_same_lines(read(path), scan.prompts, ps=0)
     lines[2900] = lines[2900].replace(".", "o", 1)
     path.write_bytes("\r\n".join(lines).encode(codec))

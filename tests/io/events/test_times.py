@@ -8,7 +8,7 @@ import pytest
 
 from distrecon.events import COORDINATES, Events
 from distrecon.io.events import write_events
-from distrecon.parallel.turn import Turn
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.pet.source import Acquisition
 from tests.io.events import writers
 from tests.io.events.scan import assert_same_lines, opened, read, refusal, swapped, whole
@@ -70,7 +70,7 @@ def test_the_step_of_the_clock_is_that_of_its_last_times(
     source = opened(save(tmp_path / f"a{ending}", ends(events) | times), time_unit="s")
     found = source.acquisition.clock_step_ps
     assert found == pytest.approx(step_ps, rel=1e-3)
-    write_events(tmp_path / "b.h5", source.acquisition, source.prompts(Turn()))
+    write_events(tmp_path / "b.h5", source.acquisition, source.prompts(BlockCyclic()))
     assert opened(tmp_path / "b.h5").acquisition.clock_step_ps == found
 
 
@@ -134,5 +134,5 @@ def test_delayeds_come_back_to_the_window_of_the_prompts(
     for options in ({}, {"delayed_files": (tmp_path / "b.h5",)}):
         source = opened(tmp_path / "a.h5", **options)
         assert_same_lines(whole(source.delayeds), delayeds, ps=3)
-        second = Events.concatenate(list(source.delayeds(Turn(1, 2))))
+        second = Events.concatenate(list(source.delayeds(BlockCyclic(1, 2))))
         assert np.isin(second.dt_ps, whole(source.delayeds).dt_ps).all()

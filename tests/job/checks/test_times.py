@@ -5,8 +5,8 @@ import pytest
 from distrecon import Cylinder, Events, InputError
 from distrecon.io.events import open_events
 from distrecon.io.options import ReadOptions
-from distrecon.job.checks.times import doubt_about_tof
-from distrecon.parallel.turn import Turn
+from distrecon.job.checks.times import check_tof
+from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.simulation import SETUPS, Phantom, elliptic_cylinder, simulate, sphere
 from tests.pet.scans import COARSE, run, small_scan, with_columns
 
@@ -26,14 +26,14 @@ def scaled(events, factor):
 def test_a_wrong_sign_or_unit_is_named(name):
     setup = SETUPS[name]()
     events = simulate(setup.phantom, setup.scanner, events=50_000, randoms_fraction=0.1).prompts
-    assert doubt_about_tof(events, 400) is None
+    assert check_tof(events, 400) is None
     for factor, advice in (
         (-1, "--flip-tof"),
         (1e-3, "spread by only"),
         (0, "--no-tof"),
         (1e3, "outside the scanner"),
     ):
-        assert advice in doubt_about_tof(scaled(events, factor), 400)
+        assert advice in check_tof(scaled(events, factor), 400)
 
 
 @pytest.mark.parametrize("randoms_fraction", [0, 0.6])
@@ -42,18 +42,18 @@ def test_a_wrong_sign_or_unit_is_named(name):
 def test_centred_objects_raise_no_alarm(name, fwhm_ps, randoms_fraction):
     protocol = {"tof_fwhm_ps": fwhm_ps, "randoms_fraction": randoms_fraction}
     events = simulate(CENTRED[name], Cylinder(400, 300), events=3000, **protocol).prompts
-    assert doubt_about_tof(events, fwhm_ps) is None
-    assert doubt_about_tof(events[:150], fwhm_ps) is None
+    assert check_tof(events, fwhm_ps) is None
+    assert check_tof(events[:150], fwhm_ps) is None
 
 
 @pytest.mark.parametrize("name", ["gate_testdata.dat", "YourFile.root"])
 def test_gate_files_raise_no_alarm(samples, name):
     pytest.importorskip("uproot")
     source = open_events([samples / "gate" / name], ReadOptions())
-    events = Events.concatenate(list(source.prompts(Turn())))
-    assert doubt_about_tof(events, 100) is None
+    events = Events.concatenate(list(source.prompts(BlockCyclic())))
+    assert check_tof(events, 100) is None
     if name == "gate_testdata.dat":
-        assert "--flip-tof" in doubt_about_tof(scaled(events, -1), 100)
+        assert "--flip-tof" in check_tof(scaled(events, -1), 100)
 
 
 def test_the_doubt_is_a_warning_unless_times_are_ignored(caplog):

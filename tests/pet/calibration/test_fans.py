@@ -9,7 +9,9 @@ from distrecon import Events, Grid
 from distrecon.parallel.world import World
 from distrecon.pet.attenuation import Attenuation
 from distrecon.pet.calibration import fans
-from distrecon.pet.calibration.known import KnownSource, perfect
+from distrecon.pet.calibration.known import KnownSource
+from distrecon.pet.detector.crystals import detector_of
+from distrecon.projection.integrals import LineIntegrals
 from distrecon.scanners.layouts import block_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, elliptic_cylinder, sphere
 
@@ -25,8 +27,9 @@ def test_the_fans_are_the_sums_over_all_pairs(monkeypatch, entries):
     blocks = block_scanner(100, 12, 2, (8, 4), (6, 6), axial_gap_mm=3, max_ring_difference=5)
     efficiencies = np.random.default_rng(0).uniform(0.4, 0.7, len(blocks))
     efficiencies[::50] = 0
-    scanner = perfect(replace(blocks, efficiencies=efficiencies))
-    source = KnownSource(scanner, BODY.activity(GRID), Attenuation(BODY.mu_map(GRID), 1), 60, 1)
+    detector = detector_of(replace(blocks, efficiencies=efficiencies)).perfect()
+    scanner, activity = detector.scanner, LineIntegrals(BODY.activity(GRID), 1)
+    source = KnownSource(detector, activity, Attenuation(BODY.mu_map(GRID), 1), 60)
 
     first, second = np.indices((len(scanner),) * 2).reshape(2, -1)
     valid = scanner.in_coincidence(first, second)

@@ -6,15 +6,15 @@ from scipy.ndimage import map_coordinates
 
 from distrecon import Cylinder
 from distrecon.kernels.scatter_bands import along
-from distrecon.parallel.turn import Turn
-from distrecon.pet.scatter.lines import offsets_mm, sample_lines
+from distrecon.parallel.cyclic import BlockCyclic
+from distrecon.pet.detector.crystals import detector_of
+from distrecon.pet.scatter.lines import offsets_mm
 from distrecon.pet.scatter.table import Axes, ScatterTable
-from distrecon.pet.scatter.wall import Wall
 from distrecon.projection.rays import ends_of
 
 SCANNER = Cylinder(100, 60, 10)
-AXES = Axes.of(Wall.of(SCANNER), 300, effort=0.02)
-LINES = next(sample_lines(SCANNER, 2000, Turn())).events
+AXES = Axes.of(detector_of(SCANNER).wall, 300, effort=0.02)
+LINES = next(detector_of(SCANNER).sample_lines(2000, BlockCyclic())).events
 ENDS, SHIFTS = ends_of(LINES), np.random.default_rng(0).uniform(-60, 60, 2000)
 
 
@@ -60,7 +60,7 @@ def test_cells_are_those_of_the_exact_places():
 
 
 def test_smoothing_takes_out_the_noise_and_keeps_an_edge_that_moves_with_the_azimuth():
-    axes = Axes.of(Wall.of(SCANNER), 300)
+    axes = Axes.of(detector_of(SCANNER).wall, 300)
     turn, offset, z1, z2, center = (
         axes.low[axis] + (cells + 0.5) * axes.step[axis]
         for axis, cells in enumerate(np.indices(axes.shape, sparse=True))

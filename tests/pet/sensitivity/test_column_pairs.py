@@ -8,9 +8,9 @@ import pytest
 
 from distrecon import CrystalScanner, Cylinder, Grid, Image
 from distrecon.parallel.world import World
-from distrecon.pet.attenuation import Attenuation
-from distrecon.pet.sensitivity import Detection, column_pairs
+from distrecon.pet.sensitivity import column_pairs
 from distrecon.scanners.layouts import block_scanner, ring_scanner
+from tests.pet import scans
 from tests.pet.scans import COARSE, LUMPY, gapped_blocks
 from tests.pet.sensitivity.test_pairs import brute_force, few_blocks, panels
 from tests.reference import relative_error
@@ -19,9 +19,8 @@ MU_MAP = LUMPY.mu_map(Grid((28, 18, 34), (5.5, 6.5, 3.5), (3.3, 1.1, 2.2)))
 GRID = Grid((19, 17, 44), (7, 6, 3), (8.1, -5.2, 3.3))
 
 
-def probability(scanner, grid, mu_map=MU_MAP, threads=1, **options):
-    attenuation = mu_map and Attenuation(mu_map, threads)
-    return Detection(scanner, grid, attenuation, **options).probability(World(), threads)
+def probability(scanner, grid, mu_map=MU_MAP, **options):
+    return scans.probability(scanner, grid, mu_map, **options)
 
 
 def uneven(scanner, spread=0.1):
@@ -136,10 +135,10 @@ def test_slabs_and_threads_change_nothing(scanner):
 def test_it_keeps_to_the_memory_that_it_states(scanner, options):
     grid, limits = Grid((120, 120, 140), (1, 1, 1)), []
     for limit in (np.inf, 0):
-        detection = Detection(scanner, grid, Attenuation(MU_MAP, 1), limit_bytes=limit, **options)
+        detection = scans.sensitivity_model(scanner, grid, MU_MAP, limit_bytes=limit, **options)
         limits.append(detection.peak_bytes(1))
         tracemalloc.start()
-        detection.sensitivity(World(), 1)
+        detection.sensitivity(World())
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert 0.5 * limits[-1] < peak < limits[-1]

@@ -4,10 +4,8 @@ import numpy as np
 import pytest
 
 from distrecon import Cylinder, Grid, Image
-from distrecon.parallel.world import World
-from distrecon.pet.attenuation import Attenuation
-from distrecon.pet.sensitivity import Detection
 from distrecon.simulation import WATER_PER_MM, Phantom, box, elliptic_cylinder
+from tests.pet import scans
 
 SCANNER = Cylinder(120, 160, center_z_mm=17)
 BODY = Phantom(
@@ -19,8 +17,7 @@ BODY = Phantom(
 
 
 def probability(grid, mu_map=None, scanner=SCANNER):
-    attenuation = mu_map and Attenuation(mu_map, 1)
-    return Detection(scanner, grid, attenuation).probability(World(), 1)
+    return scans.probability(scanner, grid, mu_map)
 
 
 def monte_carlo(grid, voxel, body=None, count=200_000):

@@ -6,11 +6,10 @@ import pytest
 from distrecon import CrystalScanner, Grid
 from distrecon.parallel.world import World
 from distrecon.pet.attenuation import Attenuation
-from distrecon.pet.sensitivity import Detection
 from distrecon.pet.sensitivity.pairs import estimate
 from distrecon.scanners.layouts import block_scanner, ring_scanner
 from distrecon.simulation import Phantom, box, simulate
-from tests.pet.scans import COARSE, LUMPY, gapped_blocks
+from tests.pet.scans import COARSE, LUMPY, gapped_blocks, probability
 from tests.reference import relative_error, row
 
 
@@ -90,5 +89,5 @@ def test_sampling_is_unbiased_and_keeps_its_bound():
 
 def test_sampling_is_announced(caplog):
     with caplog.at_level(logging.INFO):
-        Detection(gapped_blocks(), COARSE, max_pairs=1e5).probability(World(), 1)
+        probability(gapped_blocks(), COARSE, max_pairs=1e5)
     assert "standard error of at most" in caplog.text

@@ -8,7 +8,7 @@ import numpy as np
 from distrecon.errors import require_type
 from distrecon.grid import Image
 from distrecon.io.images.dicom.exam import Exam, inherited
-from distrecon.io.images.dicom.pet_series import write_series
+from distrecon.io.images.dicom.pet_series import draft
 from distrecon.io.images.dicom.pixels import AIR_HU, HU, read_planes, units_of
 from distrecon.io.images.dicom.series import Slice, dicom_files, find_series, is_dicom, leniently
 from distrecon.io.images.dicom.stack import Stack
@@ -28,10 +28,6 @@ def read_image(path: Path) -> Image:
     values, grid = stack.volume(read_planes(stack.slices), AIR_HU if units == HU else 0)
     values = np.ascontiguousarray(values if values.shape[3] > 1 else values[..., 0])
     return Image(values, grid, units, provenance, "LPS")
-
-
-def write_image(path: Path, image: Image) -> None:
-    write_series(path, Result(image, None, np.empty(0), np.empty(0)), Exam(), image)
 
 
 def write_dicom(
@@ -54,7 +50,8 @@ def write_dicom(
     require_type("ct", ct, Image | None, "an Image, as read_image gives it")
     exam = Exam(dose_mbq=dose_mbq, uptake_s=uptake_s, weight_kg=weight_kg, scan_start=scan_start)
     exam.check(result.settings.get("isotope"), result.image.patient_axes, ct)
-    write_series(Path(path), result, exam, ct)
+    with draft(Path(path), result, exam, ct) as series:
+        series.fill(result)
 
 
 def _setup(one: Slice) -> dict[str, str | float]:

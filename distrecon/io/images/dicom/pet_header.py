@@ -85,7 +85,7 @@ def _corrections(result: Result) -> list[str]:
     made = {
         "DECY": settings.get("isotope"),
         "ATTN": settings.get("mu_map") or result.sensitivity_provenance.get("mu_map"),
-        "SCAT": result.scatter,
+        "SCAT": result.scatter or settings.get("scatter"),
         "MOTN": settings.get("motion"),
         "RAN": settings.get("randoms", "none") != "none",
         "NORM": True,

@@ -4,9 +4,8 @@ import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import replace
-from datetime import datetime
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,8 +14,9 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array
 from distrecon.errors import InputError
-from distrecon.grid import Image
+from distrecon.grid import Grid, Image
 from distrecon.io.atomic import check_writable, replacing_folder
+from distrecon.io.images.canvas import Draft
 from distrecon.io.images.dicom.exam import Exam, study_of
 from distrecon.io.images.dicom.pet_header import MAKER, series_attributes
 from distrecon.io.images.dicom.pet_times import frame_attributes
@@ -30,28 +30,57 @@ MOST_FILES = 65_535  # ImageIndex has 16 bits
 FILE_NAME = re.compile(r"PT\d{5}\.dcm")
 
 
-def write_series(path: Path, result: Result, exam: Exam, ct: Image | None) -> None:
-    """ct: the CT, or a μ-map that was made from it."""
-    image = result.image
-    frames = image.values.size // image.grid.size
-    image = turned(replace(image, patient_axes=image.patient_axes or "RAS"), "LPS")
-    check_folder(path)
-    check_storable(path, image.units, image.grid.shape[2] * frames)
-    if not np.isfinite(image.values).all():
-        raise InputError(f"Cannot write {path}: DICOM has no NaN or infinity. Replace them.")
-    study = study_of(ct)
-    start = exam.start(study)
-    shared = series_attributes(result, exam, study, start) | _layout(image)
-    from pydicom.uid import ExplicitVRLittleEndian, generate_uid
+@dataclass(frozen=True)
+class SeriesCanvas:
+    """`image` gives the place and the axes of each frame, and `times` has each one's attributes."""
 
-    # A CT's own UIDs must be repeated as they are, even if pydicom frowns on them.
-    with replacing_folder(path) as folder, warnings.catch_warnings(action="ignore"):
-        for number, attributes in enumerate(_slices(image, result, start), 1):
-            own = {"SOPInstanceUID": generate_uid(None), "InstanceNumber": number}
-            dataset = _dataset(shared | attributes | own | {"ImageIndex": number})
-            dataset.ensure_file_meta()
-            dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
-            dataset.save_as(folder / f"PT{number:05d}.dcm", enforce_file_format=True)
+    path: Path
+    folder: Path
+    image: Image
+    shared: dict[str, Any]
+    times: list[dict[str, Any]]
+    axis: None = None
+
+    def put(self, frame: int, start: int, values: Array) -> None:
+        if not np.isfinite(values).all():
+            raise InputError(
+                f"Cannot write {self.path}: DICOM has no NaN or infinity. Replace them."
+            )
+        from pydicom.uid import ExplicitVRLittleEndian, generate_uid
+
+        grid = replace(self.image.grid, shape=values.shape)
+        image = turned(replace(self.image, values=values, grid=grid), "LPS")
+        # A CT's own UIDs must be repeated as they are, even if pydicom frowns on them.
+        with warnings.catch_warnings(action="ignore"):
+            for number, place in enumerate(_slices(image), 1 + frame * image.grid.shape[2]):
+                own = {"SOPInstanceUID": generate_uid(None), "InstanceNumber": number}
+                dataset = _dataset(
+                    self.shared | self.times[frame] | place | own | {"ImageIndex": number}
+                )
+                dataset.ensure_file_meta()
+                dataset.file_meta.TransferSyntaxUID = ExplicitVRLittleEndian
+                dataset.save_as(self.folder / f"PT{number:05d}.dcm", enforce_file_format=True)
+
+
+@contextmanager
+def draft(
+    path: Path, outline: Result, exam: Exam | None = None, ct: Image | None = None
+) -> Iterator[Draft]:
+    """`ct` is the CT, or a μ-map that was made from it."""
+    image, exam, study = outline.image, exam or Exam(), study_of(ct)
+    frames, start = image.values.size // image.grid.size, exam.start(study)
+    # One voxel has the place and the axes of the whole, and is quick to send to other ranks.
+    voxel = replace(image.grid, shape=(1, 1, 1))
+    image = replace(image, patient_axes=image.patient_axes or "RAS")
+    upright = turned(replace(image, values=np.zeros(image.grid.shape, "i1")), "LPS").grid
+    check_folder(path)
+    check_storable(path, image.units, upright.shape[2] * frames)
+    shared = series_attributes(outline, exam, study, start)
+    shared |= _layout(upright, frames if image.values.ndim == 4 else None)
+    times = [frame_attributes(outline, frame, start) for frame in range(frames)]
+    with replacing_folder(path) as folder:
+        like = replace(image, values=np.zeros(voxel.shape), grid=voxel)
+        yield Draft(SeriesCanvas(path, folder, like, shared, times))
 
 
 def check_storable(path: Path, units: str, slices: int) -> None:
@@ -91,9 +120,9 @@ def _is_ours(path: Path) -> bool:
     return False
 
 
-def _layout(image: Image) -> dict[str, Any]:
-    (columns, rows, slices), (dx, dy, dz) = image.grid.shape, image.grid.voxel_mm
-    frames = {"NumberOfTimeSlices": image.values.shape[3]} if image.values.ndim == 4 else {}
+def _layout(grid: Grid, count: int | None) -> dict[str, Any]:
+    (columns, rows, slices), (dx, dy, dz) = grid.shape, grid.voxel_mm
+    frames = {"NumberOfTimeSlices": count} if count else {}
     return {
         "SeriesType": ["DYNAMIC" if frames else "STATIC", "IMAGE"],
         "NumberOfSlices": slices,
@@ -113,17 +142,14 @@ def _layout(image: Image) -> dict[str, Any]:
     }
 
 
-def _slices(image: Image, result: Result, start: datetime) -> Iterator[dict[str, Any]]:
-    values = image.values.reshape(*image.grid.shape, -1)
+def _slices(image: Image) -> Iterator[dict[str, Any]]:
     origin = origin_lps_mm(image.provenance)
     x, y, z = (image.grid.centers_mm(axis) + origin[axis] for axis in range(3))
-    for frame in range(values.shape[3]):
-        times = frame_attributes(result, frame, start)
-        # Viewers hold the slope in float32, so that of an all but empty slice must not vanish.
-        least = 1e-6 * float(np.abs(values[..., frame]).max()) or 1.0
-        for index, height in enumerate(z):
-            place = {"ImagePositionPatient": [x[0], y[0], height], "SliceLocation": height}
-            yield times | place | _pixels(values[:, :, index, frame], least)
+    # Viewers hold the slope in float32, so that of an all but empty slice must not vanish.
+    least = 1e-6 * float(np.abs(image.values).max()) or 1.0
+    for index, height in enumerate(z):
+        place = {"ImagePositionPatient": [x[0], y[0], height], "SliceLocation": height}
+        yield place | _pixels(image.values[:, :, index], least)
 
 
 def _pixels(plane: Array, least: float) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.events import SHIFT_MM_PER_PS, Events
-from distrecon.pet.motion.finding.stage import Stage
+from distrecon.pet.motion.finding.region import RegionOfInterest
 
 TERMS = [term for order in (1, 2, 3) for term in combinations_with_replacement(range(3), order)]
 # A χ² with one degree of freedom for each term passes this once in ten million trials.
@@ -24,20 +24,20 @@ class Moments:
     Scatter and randoms, far out, would otherwise outweigh the trues.
     """
 
-    stage: Stage
+    region: RegionOfInterest
     tof: bool
 
     def __call__(self, events: Events) -> Array:
         """[term, event], with a last row of ones."""
         start = np.array([events.x1, events.y1, events.z1], np.float32)
         way = np.array([events.x2, events.y2, events.z2], np.float32) - start
-        start -= self.stage.center_mm.astype(np.float32)[:, None]
+        start -= self.region.center_mm.astype(np.float32)[:, None]
         squares = np.square(way).sum(axis=0).clip(min=1e-6)
         if self.tof and events.dt_ps is not None:
             along = 0.5 + SHIFT_MM_PER_PS * events.dt_ps.astype(np.float32) / np.sqrt(squares)
         else:
             along = -(start * way).sum(axis=0) / squares
-        places = ((start + along * way) / np.float32(self.stage.radius_mm)).clip(-10, 10)
+        places = ((start + along * way) / np.float32(self.region.radius_mm)).clip(-10, 10)
         values: dict[tuple[int, ...], Array] = {(): np.exp(-np.square(places).sum(axis=0) / 3)}
         terms = np.ones((len(TERMS) + 1, len(events)), np.float32)
         for row, term in enumerate(TERMS):

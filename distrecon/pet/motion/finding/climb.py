@@ -10,7 +10,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.pet.motion.finding.registration import Registration
-from distrecon.projection.rays import Rays
+from distrecon.projection.projector import Projector
 
 # In voxels. The limit on a step starts at the first, and grows while the likelihood goes on rising.
 FIRST, LONGEST = 0.5, 3.0
@@ -19,37 +19,39 @@ FLATTEST = 0.2
 
 
 @dataclass(frozen=True)
-class Effort:
+class Search:
     """events: of each interval. enough: in voxels, a step so short that it is the last."""
 
     events: float
     steps: int
     enough: float
-    turns: bool = True
+    rotations: bool = True
 
 
 def climbed(
     registration: Registration,
-    rays: list[list[Rays]],
+    rays: list[list[Projector]],
     poses: Float64,
     chosen: Array,
-    effort: Effort,
+    search: Search,
 ) -> tuple[Float64, Float64]:
     """Better poses for the chosen intervals, and the share of their events that is explained."""
-    bench, voxel_mm = registration.bench, registration.bench.grid.voxel_mm[0]
-    counts = bench.world.allreduce(np.array([float(sum(map(len, halves))) for halves in rays]))
-    gain = registration.gain if effort.turns else registration.gain_of_shifts
+    space, voxel_mm = registration.space, registration.space.grid.voxel_mm[0]
+    counts = space.world.allreduce(
+        np.array([float(sum(len(half.shard) for half in halves)) for halves in rays])
+    )
+    gain = registration.gain if search.rotations else registration.gain_of_shifts
     climbs = {each: _Climb(gain, voxel_mm) for each in np.flatnonzero(chosen)}
     poses, explained = poses.copy(), np.zeros(len(poses))
-    for _ in range(effort.steps):
+    for _ in range(search.steps):
         sums = np.zeros((len(poses), 7))
         for each in climbs:
             sums[each] = registration.score(poses[each], rays[each])
-        means = bench.world.allreduce(sums) / counts.clip(min=1)[:, None]
+        means = space.world.allreduce(sums) / counts.clip(min=1)[:, None]
         for each, climb in list(climbs.items()):
             move, explained[each] = climb.step(means[each, :6]), means[each, 6]
             poses[each] @= registration.steps.as_poses(move[None])[0]
-            if np.linalg.norm(move) <= effort.enough * voxel_mm:
+            if np.linalg.norm(move) <= search.enough * voxel_mm:
                 del climbs[each]
     return poses, explained
 

@@ -6,19 +6,19 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.events import Events
-from distrecon.pet.motion.finding.climb import Effort, climbed
-from distrecon.pet.motion.finding.drawn import Drawn
+from distrecon.pet.motion.finding.climb import Search, climbed
 from distrecon.pet.motion.finding.registration import Registration
-from distrecon.pet.motion.finding.template import Bench, Template
+from distrecon.pet.motion.finding.samples import IntervalSamples
+from distrecon.pet.motion.finding.template import SearchSpace, Template
 from distrecon.pet.motion.merging import PoseTree
 from distrecon.pet.motion.poses import inverted, moved_events
-from distrecon.projection.rays import Rays
+from distrecon.projection.projector import Projector
 
 TEMPLATE_EVENTS, PROBE_EVENTS = 600_000, 15_000
 TEMPLATE_POSES, SUBSETS, LEVEL_EVENTS = 32, 4, 4000
 # From afar, a turn would sooner lay one hot spot on another than find the object.
-SHIFTS = Effort(20_000, 20, 0.2, turns=False)
-ROUGH, FINE = Effort(20_000, 30, 0.1), Effort(np.inf, 8, 0.02)
+SHIFTS = Search(20_000, 20, 0.2, rotations=False)
+ROUGH, FINE = Search(20_000, 30, 0.1), Search(np.inf, 8, 0.02)
 # An interval that the template explains this much as well as its own is searched for more widely,
 # and is in doubt if it stays below the second share.
 ASTRAY, DOUBTFUL = 0.95, 0.75
@@ -40,33 +40,35 @@ class Found:
     doubtful: Array
 
 
-def find_poses(bench: Bench, drawn: Drawn, still: range) -> Found:
+def find_poses(space: SearchSpace, samples: IntervalSamples, still: range) -> Found:
     """`still` are the intervals of the longest stretch that shows no movement."""
-    count = len(drawn.counts)
+    count = len(samples.counts)
     poses, doubtful = np.tile(np.eye(4), (count, 1, 1)), np.zeros(count, bool)
     if count == 1:
         return Found(np.arange(1), poses, 0, doubtful)
     if len(still) < count:
-        poses, doubtful = _rough_poses(bench, drawn, poses, still)
-    template, probe = _template(bench, drawn, poses, range(count), TEMPLATE_EVENTS)
-    fine = Registration.of(bench, template, probe, by_edges=True)
-    poses, _ = climbed(fine, _rays(bench, drawn, FINE), poses, np.ones(count, bool), FINE)
-    starts, poses = _joined(fine, poses, drawn.counts)
+        poses, doubtful = _rough_poses(space, samples, poses, still)
+    template, probe = _template(space, samples, poses, range(count), TEMPLATE_EVENTS)
+    fine = Registration.of(space, template, probe, by_edges=True)
+    poses, _ = climbed(fine, _rays(space, samples, FINE), poses, np.ones(count, bool), FINE)
+    starts, poses = _joined(fine, poses, samples.counts)
     return Found(starts, poses @ inverted(poses[:1]), fine.unseen, doubtful)
 
 
-def _rough_poses(bench: Bench, drawn: Drawn, rest: Float64, still: range) -> tuple[Float64, Array]:
+def _rough_poses(
+    space: SearchSpace, samples: IntervalSamples, rest: Float64, still: range
+) -> tuple[Float64, Array]:
     """Against the still intervals, and which of them are in doubt."""
-    template, probe = _template(bench, drawn, rest, still, TEMPLATE_EVENTS // 3)
-    sharp, rays = Registration.of(bench, template, probe, False), _rays(bench, drawn, ROUGH)
+    template, probe = _template(space, samples, rest, still, TEMPLATE_EVENTS // 3)
+    sharp, rays = Registration.of(space, template, probe, False), _rays(space, samples, ROUGH)
     poses, explained = _approached(sharp, rays, rest, np.ones(len(rest), bool))
     usual = np.median(explained[still])
     if (astray := explained < ASTRAY * usual).any():
         # Small sources that have moved by more than their size show the way only when blurred.
         again = rest
         for share in WIDER:
-            blurred = template.blurred(bench, share * sharp.steps.radius_mm)
-            wide = Registration.of(bench, blurred, probe, by_edges=False)
+            blurred = template.blurred(space, share * sharp.steps.radius_mm)
+            wide = Registration.of(space, blurred, probe, by_edges=False)
             again, _ = _approached(wide, rays, again, astray)
         again, now = climbed(sharp, rays, again, astray, ROUGH)
         better = ASTRAY * now > explained
@@ -75,47 +77,47 @@ def _rough_poses(bench: Bench, drawn: Drawn, rest: Float64, still: range) -> tup
 
 
 def _approached(
-    registration: Registration, rays: list[list[Rays]], poses: Float64, chosen: Array
+    registration: Registration, rays: list[list[Projector]], poses: Float64, chosen: Array
 ) -> tuple[Float64, Float64]:
     shifted, _ = climbed(registration, rays, poses, chosen, SHIFTS)
     return climbed(registration, rays, shifted, chosen, ROUGH)
 
 
-def _rays(bench: Bench, drawn: Drawn, effort: Effort) -> list[list[Rays]]:
+def _rays(space: SearchSpace, samples: IntervalSamples, search: Search) -> list[list[Projector]]:
     """The two halves of each interval."""
     return [
-        [bench.rays(drawn.half(each, half, effort.events / count)) for half in (0, 1)]
-        for each, count in enumerate(drawn.counts)
+        [space.projector(samples.half(each, half, search.events / count)) for half in (0, 1)]
+        for each, count in enumerate(samples.counts)
     ]
 
 
 def _template(
-    bench: Bench, drawn: Drawn, poses: Float64, intervals: range, events: int
-) -> tuple[Template, Rays]:
+    space: SearchSpace, samples: IntervalSamples, poses: Float64, intervals: range, events: int
+) -> tuple[Template, Projector]:
     """From about so many events of these intervals, and with a few of them as a probe."""
-    counts, corrections = drawn.counts[intervals], inverted(poses)
+    counts, corrections = samples.counts[intervals], inverted(poses)
 
-    def rays(events: int, half: int, piece: int = 0, pieces: int = 1) -> Rays:
+    def lines(events: int, half: int, piece: int = 0, pieces: int = 1) -> Events:
         share = events / counts.sum()
-        parts = (drawn.half(each, half, share, piece, pieces) for each in intervals)
+        parts = (samples.half(each, half, share, piece, pieces) for each in intervals)
         moved = [
             moved_events(part, corrections, each)
             for each, part in zip(intervals, parts, strict=True)
         ]
-        return bench.rays(Events.concatenate(moved))
+        return Events.concatenate(moved)
 
-    probe, ones = rays(2 * PROBE_EVENTS, 0), np.ones(bench.grid.shape, np.float32)
-    rough = np.square(bench.world.allreduce(bench.ratios(ones, probe, 0).copy()))
-    merged = PoseTree(poses[intervals], counts, bench.grid).merged(
-        TEMPLATE_POSES, bench.grid.voxel_mm[0] / 2
+    probe = space.projector(lines(2 * PROBE_EVENTS, 0), shared=True)
+    rough = np.square(probe.em(1))
+    merged = PoseTree(poses[intervals], counts, space.grid).merged(
+        TEMPLATE_POSES, space.grid.voxel_mm[0] / 2
     )
     # A pose in which the scanner sees less of the object took longer to give its counts.
-    seen = np.zeros_like(ones)
+    seen = np.zeros_like(rough)
     for pose, count in zip(merged.poses, merged.shares, strict=True):
-        own = bench.seen(pose)
+        own = space.seen(pose)
         seen += own * np.float32(count / (np.vdot(own, rough) or np.inf))
-    halves = [[rays(events, half, piece, SUBSETS) for piece in range(SUBSETS)] for half in (0, 1)]
-    return Template.of(bench, halves, rays(LEVEL_EVENTS, 0), seen / seen.max()), probe
+    halves = [[lines(events, half, piece, SUBSETS) for piece in range(SUBSETS)] for half in (0, 1)]
+    return Template.of(space, halves, lines(LEVEL_EVENTS, 0), seen / seen.max()), probe
 
 
 def _joined(registration: Registration, poses: Float64, counts: Array) -> tuple[Array, Float64]:

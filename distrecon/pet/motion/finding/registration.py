@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32, Float64
-from distrecon.pet.motion.finding.template import Bench, Template
+from distrecon.pet.motion.finding.template import SearchSpace, Template
 from distrecon.pet.motion.poses import inverted, matrices_of, parameters_of
-from distrecon.projection.rays import Rays
+from distrecon.projection.projector import Projector
 
 # A way to move counts as seen if the two halves share this much of what it changes in them.
 SHARED = 0.3
@@ -40,9 +40,9 @@ class Steps:
 
     def between(self, first: Float64, second: Float64) -> Float64:
         change = inverted(first) @ second
-        shifts, turns = parameters_of(change)
+        shifts, angles = parameters_of(change)
         shifts = shifts + change[:, :3, :3] @ self.center_mm - self.center_mm
-        return np.hstack([shifts, np.radians(turns) * self.radius_mm])
+        return np.hstack([shifts, np.radians(angles) * self.radius_mm])
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Registration:
     precision: the inverse covariance of that step, for each event. unseen: how many do not show.
     """
 
-    bench: Bench
+    space: SearchSpace
     template: Template
     steps: Steps
     changes: Float32
@@ -62,13 +62,15 @@ class Registration:
     unseen: int
 
     @classmethod
-    def of(cls, bench: Bench, template: Template, probe: Rays, by_edges: bool) -> "Registration":
+    def of(
+        cls, space: SearchSpace, template: Template, probe: Projector, by_edges: bool
+    ) -> "Registration":
         """`probe` are some events in the object's frame.
 
         Attenuation, scatter and uptake change the image smoothly from one pose to another. So
         `by_edges`, whatever a smooth factor could explain is taken out of the changes.
         """
-        grid = bench.grid
+        grid = space.grid
         places = np.stack(np.meshgrid(*map(grid.centers_mm, range(3)), indexing="ij"))
         weights = template.image * template.seen
         weights = weights * (template.image > 0.2 * np.average(template.image, weights=weights))
@@ -78,7 +80,7 @@ class Registration:
         radius = max(radius, LEAST_RADIUS * grid.voxel_mm[0])
         places = (places / radius).astype(np.float32)
         trust = np.interp(template.seen / template.seen.max(), TRUST, (0, 1)).astype(np.float32)
-        trust *= np.minimum(*(np.roll(bench.inner, by, (0, 1, 2)) for by in (-2, 2)))
+        trust *= np.minimum(*(np.roll(space.inner, by, (0, 1, 2)) for by in (-2, 2)))
         slow = places * np.float32(min(radius / SMOOTH_MM, 1))
         smooth = trust * [np.ones_like(trust), *([*slow, slow[2] ** 2] if by_edges else [])]
 
@@ -86,19 +88,19 @@ class Registration:
         for image in template.halves:
             slopes = -np.array(np.gradient(image, *grid.voxel_mm), np.float32) * trust
             ways = np.array([*slopes, *np.cross(places, slopes, axis=0), *(image * smooth)])
-            values = np.array([bench.forward(way, probe) for way in ways], np.float64)
-            values /= bench.forward(image, probe) + 1
-            products = bench.world.allreduce(values @ values.T)
+            values = np.array([probe.forward(way) for way in ways], np.float64)
+            values /= probe.forward(image) + 1
+            products = space.world.allreduce(values @ values.T)
             factors = products[6:, 6:] + RIDGE * (products[6, 6] or 1) * np.eye(len(smooth))
             explained = np.linalg.solve(factors, products[6:, :6]).T
             ways = ways.reshape(len(ways), -1)
             changes.append(ways[:6] - explained.astype(np.float32) @ ways[6:])
             scores.append(values[:6] - explained @ values[6:])
         both = np.concatenate(scores)
-        products = bench.world.allreduce(both @ both.T) / bench.world.sum(len(probe))[0]
+        products = space.world.allreduce(both @ both.T) / space.world.count(len(probe.shard))
         own, shared = products[:6, :6] + products[6:, 6:], products[:6, 6:] + products[6:, :6]
         steps = Steps(center, radius)
-        return cls(bench, template, steps, np.array(changes), *_gain(own / 2, shared / 2))
+        return cls(space, template, steps, np.array(changes), *_gain(own / 2, shared / 2))
 
     @property
     def gain_of_shifts(self) -> Float64:
@@ -108,21 +110,21 @@ class Registration:
         own, ways = np.linalg.eigh(strengths[:3, :3])
         return np.pad(ways[:, own > floor] / own[own > floor] @ ways[:, own > floor].T, (0, 3))
 
-    def score(self, pose: Float64, halves: list[Rays]) -> Float64:
+    def score(self, pose: Float64, halves: list[Projector]) -> Float64:
         """The slope of the log-likelihood of some events, along each way.
 
         A seventh number counts the events that the template explains.
         """
-        bench, total = self.bench, np.zeros(7)
+        space, total = self.space, np.zeros(7)
         for rays, image, changes in zip(
             halves[::-1], self.template.halves, self.changes, strict=True
         ):
-            if len(rays):
-                placed = bench.read(image, inverted(pose[None])[0])
-                ratios, seen = bench.ratios(placed, rays, 1), bench.in_air.values
+            if len(rays.shard):
+                placed = space.read(image, inverted(pose[None])[0])
+                ratios, seen = rays.em(placed, 1), space.in_air.values
                 explained = np.vdot(ratios, placed)
                 level = explained / (np.vdot(seen, placed) or 1)
-                total += [*changes @ bench.read(ratios - level * seen, pose).ravel(), explained]
+                total += [*changes @ space.read(ratios - level * seen, pose).ravel(), explained]
         return total
 
 

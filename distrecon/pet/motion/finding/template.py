@@ -4,21 +4,22 @@ It is made twice, from two halves of the events. Each half is registered to the 
 no event meets its own noise. And what the two do not share is noise, which shows no motion.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import cycle, islice
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32, Float64
 from distrecon.events import Events
 from distrecon.grid import Grid, Image
+from distrecon.methods.likelihood import Likelihood, Scaled, em_pass
 from distrecon.parallel.world import World
-from distrecon.pet.motion.resampling import nodes_of, summed_over
 from distrecon.pet.tof import Tof
 from distrecon.projection.blur import Blur
-from distrecon.projection.engine import Engine
-from distrecon.projection.rays import Rays, clip_events, sort_in_place
+from distrecon.projection.projector import Projector
+from distrecon.projection.resampling import nodes_of, summed_over
+from distrecon.projection.tracer import RayTracer
 
 SIEVE_VOXELS = 1.7  # the FWHM of the Gaussians that the image is made of
 TOF_UPDATES, UPDATES = 12, 24
@@ -27,8 +28,8 @@ TOF_BACKGROUND, BACKGROUND = 0.08, 0.15
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
-    """What every step works with. in_air: the scanner's own sensitivity, which sets the grid."""
+class SearchSpace:
+    """What every step works with. `in_air` is the scanner's own sensitivity, and sets the grid."""
 
     in_air: Image
     tof: Tof | None
@@ -40,24 +41,22 @@ class Bench:
         return self.in_air.grid
 
     @cached_property
-    def engine(self) -> Engine:
-        return Engine(self.grid, self.threads)
+    def tracer(self) -> RayTracer:
+        return RayTracer(self.grid, self.threads)
 
-    def rays(self, events: Events) -> Rays:
-        layout, width = self.engine.layout, self.tof.width_ps(events) if self.tof else None
-        rays, _ = clip_events(layout, events, width, self.threads)
-        sort_in_place(layout, rays, self.threads)
-        return rays
-
-    def forward(self, image: Array, rays: Rays) -> Float32:
-        self.engine.load(np.ascontiguousarray(image, np.float32))
-        return self.engine.forward(rays)
-
-    def ratios(self, image: Float32, rays: Rays, background: float) -> Float32:
-        """The back projection of 1/(f + b). The next pass overwrites it."""
-        self.engine.load(image)
-        rays = rays.carrying(None, np.full(len(rays), background, np.float32))
-        return self.engine.back("poisson", [rays]).images[0]
+    def projector(
+        self, *subsets: Events, operators: Sequence[Blur] = (), shared: bool = False
+    ) -> Projector:
+        """That of this rank's events. If it is `shared`, its back projections are all ranks'."""
+        events, sizes = Events.concatenate(subsets), list(map(len, subsets))
+        widths, members = (
+            self.tof.width_ps(events) if self.tof else None,
+            np.arange(len(sizes)).repeat(sizes),
+        )
+        world = self.world if shared else None
+        return Projector.of_events(
+            events, widths, self.tracer, world, (len(sizes), members), operators
+        )
 
     def seen(self, pose: Float64) -> Float32:
         """The sensitivity of each voxel in a pose, even if that lies beyond the grid."""
@@ -65,7 +64,7 @@ class Bench:
 
     @cached_property
     def inner(self) -> Float32:
-        """1, but falling to 0 at the grid's faces, where scatter from beyond would pile up."""
+        """A weight that falls to 0 at the grid's faces, where scatter from beyond piles up."""
         x, y, z = (np.arange(count, dtype=np.float32) for count in self.grid.shape)
         x, y, z = ((np.minimum(each, each[::-1]) / 2 - 0.5).clip(0, 1) for each in (x, y, z))
         return x[:, None, None] * y[:, None] * z
@@ -76,26 +75,28 @@ class Bench:
         return Image(values, replace(self.grid, shape=values.shape))
 
     def read(self, values: Array, pose: Float64) -> Float32:
-        """values(pose·p), at each voxel p."""
+        """Read an image at pose·p, for each voxel p."""
         image = Image(values, self.grid)
         return summed_over(image, pose[None], np.ones(1), nodes_of(self.grid), self.threads)
 
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """halves: two images, scaled so that b is 1. seen: the S that they were made with."""
+    """The images of the two halves, scaled so that b is 1, and the S that they were made with."""
 
     halves: list[Float32]
     seen: Float32
 
     @classmethod
-    def of(cls, bench: Bench, halves: list[list[Rays]], few: Rays, seen: Float32) -> "Template":
-        """From subsets of this rank's rays in the object's frame. A `few` set the scale."""
-        return cls([_image(bench, subsets, few, seen) for subsets in halves], seen)
+    def of(
+        cls, space: SearchSpace, halves: list[list[Events]], few: Events, seen: Float32
+    ) -> "Template":
+        """Each half has subsets of events in the object's frame. A `few` set the scale."""
+        return cls([_image(space, subsets, few, seen) for subsets in halves], seen)
 
-    def blurred(self, bench: Bench, fwhm_mm: float) -> "Template":
-        """With its peak kept, so that it still stands out from b."""
-        halves = list(map(Blur(bench.grid, fwhm_mm, bench.threads), self.halves))
+    def blurred(self, space: SearchSpace, fwhm_mm: float) -> "Template":
+        """A blurred copy, with its peak kept so that it still stands out from b."""
+        halves = list(map(Blur(space.grid, fwhm_mm, space.threads).apply, self.halves))
         scale = self.image.max() / (halves[0] + halves[1]).max() * 2
         return replace(self, halves=[half * scale for half in halves])
 
@@ -104,28 +105,27 @@ class Template:
         return (self.halves[0] + self.halves[1]) / 2
 
 
-def _image(bench: Bench, subsets: list[Rays], few: Rays, seen: Float32) -> Float32:
-    world, grid = bench.world, bench.grid
-    blur = Blur(grid, SIEVE_VOXELS * grid.voxel_mm[0], bench.threads)
-    share, updates = (TOF_BACKGROUND, TOF_UPDATES) if bench.tof else (BACKGROUND, UPDATES)
-    seen = blur(seen)
+def _image(space: SearchSpace, subsets: list[Events], few: Events, seen: Float32) -> Float32:
+    """OSEM on Gaussian blobs, whose scale is set anew after each update."""
+    blur = Blur(space.grid, SIEVE_VOXELS * space.grid.voxel_mm[0], space.threads)
+    share, updates = (TOF_BACKGROUND, TOF_UPDATES) if space.tof else (BACKGROUND, UPDATES)
+    seen, probe = blur.apply(seen), space.projector(few, operators=[blur])
     # Where the scanner sees next to nothing, the image stays as it is.
     damping = np.float32(0.01 * seen.max())
 
-    def scaled(blobs: Float32) -> tuple[Float32, Float32]:
-        image = blur(blobs)
-        median = float(np.median(np.concatenate(world.gather(bench.forward(image, few)))))
-        scale = np.float32(1 / (share * median or 1))
-        return blobs * scale, image * scale
+    def scaled(blobs: Float32) -> Float32:
+        median = float(np.median(np.concatenate(space.world.allgather(probe.forward(blobs)))))
+        return blobs * np.float32(1 / (share * median or 1))
 
-    blobs, image = scaled(np.ones(grid.shape, np.float32))
-    for rays in islice(cycle(subsets), updates):
-        ratios = blur(world.allreduce(bench.ratios(image, rays, 1)))
-        ratios *= np.float32((blobs * seen).sum() / ((blobs * ratios).sum() or 1))
-        blobs, image = scaled(
-            _filled(blobs * (ratios + damping) / (seen + damping), seen) * (bench.inner > 0)
-        )
-    return image
+    def update(blobs: Float32, ratios: Float32, *_: object) -> None:
+        ratios = ratios * np.float32((blobs * seen).sum() / ((blobs * ratios).sum() or 1))
+        updated = _filled(blobs * (ratios + damping) / (seen + damping), seen)
+        blobs[...] = scaled(updated * (space.inner > 0))
+
+    projector = space.projector(*subsets, operators=[blur], shared=True).with_additive(1)
+    blobs, steps = scaled(np.ones_like(seen)), [[step % len(subsets)] for step in range(updates)]
+    em_pass(blobs, Likelihood(projector, Scaled(seen)), update, steps)
+    return blur.apply(blobs)
 
 
 def _filled(image: Float32, seen: Float32) -> Float32:

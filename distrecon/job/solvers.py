@@ -1,0 +1,28 @@
+"""The solver that a request names."""
+
+from distrecon.grid import Image
+from distrecon.job.guide import guide_on
+from distrecon.job.problem import Problem
+from distrecon.methods.neighbourhood import Neighbourhood
+from distrecon.methods.osem import OsemSolver
+from distrecon.methods.priors import PriorGradient
+from distrecon.methods.solver import Solver
+from distrecon.methods.stepper import Objective
+from distrecon.methods.svrg import SvrgSolver
+from distrecon.methods.updates import Penalty
+from distrecon.parallel.decomposition import Decomposition
+
+
+def choose_solver(problem: Problem, decomposition: Decomposition) -> Solver:
+    request, settings, grid = problem.request, problem.request.settings, decomposition.grid
+    guide = guide_on(request.guide, grid) if request.guide and decomposition.owns_voxels else None
+    prior = Neighbourhood(request.prior or "tv", grid, guide)
+    rule = "sigmoid" if settings.sigmoid else settings.update
+    if settings.converges:
+        weights = settings.beta or 0.0, settings.epsilon, settings.smoothing_fwhm_mm
+        has_initial = isinstance(request.initial, Image)
+        return SvrgSolver(Objective(rule, prior, *weights), problem.views, has_initial)
+    if not settings.beta:
+        return OsemSolver()
+    gradient = request.gradient or PriorGradient(prior, settings.epsilon, problem.threads)
+    return OsemSolver(Penalty(rule, settings.beta, gradient, settings.subsets, settings.pocs_steps))

@@ -1,0 +1,1 @@
+"""A scanner as the physics needs it. Only this package tells one kind of scanner from another."""
