@@ -18,7 +18,7 @@ SENSITIVITY_UNITS = {"Bq/mL": "mL*s", "decays/mL": "mL"}
 class Progress:
     """The state after an iteration, counted from 1. The next one changes `image` in place.
 
-    objective, change: as in a Result. is_last: whether the frame ends with this iteration.
+    `objective` and `change` are as in a Result. `is_last` says that the frame ends here.
     """
 
     frame: int
@@ -36,9 +36,9 @@ class Progress:
 class ScatterFit:
     """The scatter that was estimated for a frame, and how it fits the events.
 
-    trues: how many the frame has. scale: the scatter over what the physics predicts.
-    prompts, randoms, scatter: counts of lines by how far they pass from the axis, in bins about
-        offsets_mm.
+    The frame has so many `trues`, and `scale` times the scatter that the physics predicts.
+    `prompts`, `randoms` and `scatter` count lines by how far they pass from the axis, in bins about
+    `offsets_mm`.
     """
 
     trues: float

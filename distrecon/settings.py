@@ -25,6 +25,30 @@ RANDOMS = ("auto", "delayeds", "none")
 MOST = {"subsets": 4096, "iterations": 10**9, "pocs_steps": 10**6}
 MOST_FRAMES = 10_000
 
+# The settings that a resumed run may change.
+FREE_SETTINGS = (
+    "calibration",
+    "iterations",
+    "tolerance",
+    "post_filter_fwhm_mm",
+    "partition",
+    "threads",
+    "memory_limit",
+    "scratch",
+)
+# The settings that a sinogram refuses.
+LIST_MODE_SETTINGS = (
+    "tof_fwhm_ps",
+    "energy_window_kev",
+    "trues_only",
+    "time_window_s",
+    "frames_s",
+    "duration_s",
+    "isotope",
+    "window_ps",
+    "scatter",
+    "energy_resolution",
+)
 POSITIVE = (
     "calibration",
     "epsilon",

@@ -50,12 +50,12 @@ def tally(
     const float[::1] weights, Py_ssize_t size,
 ):
     """The sum in each cell of the weights times the activities of their voxels."""
-    cdef double[::1] sums = np.zeros(size)
+    cdef float[::1] sums = np.zeros(size, np.float32)
     cdef Py_ssize_t index
     with nogil:
         for index in range(cells.shape[0]):
             sums[cells[index]] += activity[voxels[index]] * weights[index]
-    return np.asarray(sums, np.float32)
+    return np.asarray(sums)
 
 
 def look_up(

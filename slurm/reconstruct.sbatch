@@ -43,7 +43,8 @@ for word; do # a --checkpoint among the arguments wins
     [[ $previous == --checkpoint || $word == --checkpoint=* ]] && checkpoint=${word#--checkpoint=}
     previous=$word
 done
-saved_at() { stat --dereference --format=%y -- "$checkpoint" 2>/dev/null; }
+# A dynamic scan saves its frames in a folder beside the checkpoint.
+saved_at() { stat --dereference --format=%y -- "$checkpoint"{,.frames} 2>/dev/null; }
 at_start=$(saved_at)
 
 # A launcher that is a shell script, as Intel's mpirun is, would die of the signal.

@@ -43,7 +43,7 @@ class _Once(argparse.Action):
 
 @dataclass(frozen=True)
 class _Option:
-    """kind, count: as `values_of` gives them."""
+    """The `kind` and `count` of its values are those that `values_of` gives."""
 
     field: Field[Any]
     kind: type

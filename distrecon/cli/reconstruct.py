@@ -10,6 +10,7 @@ from pathlib import Path
 from distrecon.arguments.option import given_flags, option, refuse_unused
 from distrecon.cli.checkpointer import STOPPED, Checkpointer
 from distrecon.cli.console import logging_to_console
+from distrecon.cli.dry_run import describe_dry_run
 from distrecon.cli.inputs import INPUT_HELP, RequestOptions, mu_map_of
 from distrecon.cli.progress import ProgressDisplay
 from distrecon.cli.snapshots import Snapshots
@@ -24,13 +25,11 @@ from distrecon.io.ledger import files_read, identity
 from distrecon.io.opening import open_source
 from distrecon.io.outputs import Outputs
 from distrecon.io.writing import are_shared, writing
-from distrecon.job.partition import advice_on_ranks
 from distrecon.job.plan import Plan, make_plan
 from distrecon.job.reconstruction import Reconstruction
 from distrecon.job.request import Request
 from distrecon.parallel.distributed import DistributedImage
 from distrecon.parallel.world import World
-from distrecon.projection.budget import format_bytes
 from distrecon.result import Result
 from distrecon.scanners import Scanner
 
@@ -85,9 +84,7 @@ def run(options: Options, world: World) -> int | None:
         with checkpointer.preparing(world):
             job = _job(options, world, checkpointer)
         if options.dry_run:
-            for line in advice_on_ranks(job.plan.problem, world.size):
-                log.info(line)
-            _describe_memory(job.plan)
+            describe_dry_run(job.plan)
         else:
             _reconstruct(job, options, checkpointer)
             log.info(f"Wrote {', '.join(map(str, options.output))}")
@@ -158,7 +155,7 @@ def _reconstruct(job: Reconstruction, options: Options, checkpointer: Checkpoint
 @contextmanager
 def _speaking(job: Reconstruction) -> Iterator[ProgressDisplay]:
     """The root of each group tells of its frames. Only the first may draw a bar."""
-    frames, iterations = job.plan.problem.frames, job.plan.problem.request.settings.iterations
+    frames, iterations = job.plan.problem.frames, job.plan.problem.settings.iterations
     display = ProgressDisplay(len(frames), iterations, job.plan.world.is_root)
     with logging_to_console(job.group.is_root), closing(display):
         yield display
@@ -198,7 +195,7 @@ def _initial(path: Path, options: Options) -> Image:
 
 
 def _describe(plan: Plan) -> None:
-    problem, settings, tracer = plan.problem, plan.problem.request.settings, plan.tracer
+    problem, settings, tracer = plan.problem, plan.problem.settings, plan.tracer
     width = settings.smoothing_fwhm_mm
     weight = f"smoothing by {width:g} mm" if width else f"β = {settings.beta}"
     prior = problem.request.prior if width or settings.beta else None
@@ -212,17 +209,3 @@ def _describe(plan: Plan) -> None:
     log.info(
         f"Running {plan.world.size} rank(s) × {tracer.threads} thread(s), {tracer.instruction_set}"
     )
-
-
-def _describe_memory(plan: Plan) -> None:
-    budget, rays = plan.budget, plan.budget.expected_rays
-    fixed = f"{format_bytes(budget.fixed_bytes)} for the program and its images"
-    if rays is None:
-        per_million = format_bytes(budget.peak_bytes(10**6) - budget.fixed_bytes)
-        log.info(f"Memory per rank: {fixed}, and up to {per_million} per million of its events")
-    else:
-        peak = max(budget.peak_bytes(rays), plan.scatter_bytes)
-        log.info(f"Memory per rank: up to {format_bytes(peak)}, with {fixed}")
-    if plan.scatter_bytes:
-        log.info(f"While it estimates scatter: up to {format_bytes(plan.scatter_bytes)}")
-    log.info("The job passed its checks; nothing was written.")

@@ -12,7 +12,7 @@ NUMBERS = re.compile(r"(?:_frame([0-9]+))?_iter([0-9]+)\.[\w.]+\Z", re.IGNORECAS
 
 @dataclass(frozen=True)
 class Snapshots:
-    """frames: how many a dynamic scan has; 0 for a static one."""
+    """A dynamic scan has so many `frames`, and a static one has 0."""
 
     outputs: Sequence[Path]
     iterations: range

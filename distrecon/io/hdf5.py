@@ -4,7 +4,7 @@ import math
 import os
 import re
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -45,14 +45,17 @@ class HeldHdf5:
     def __init__(self, path: Path) -> None:
         self.path, self._lock = path, threading.Lock()
         self._file: h5py.File | None = None
+        self._datasets: dict[str, h5py.Dataset] = {}
 
     @contextmanager
-    def __call__(self) -> Iterator[h5py.File]:
+    def __call__(self, keys: Iterable[str]) -> Iterator[dict[str, h5py.Dataset]]:
+        """Gives some of its datasets, which are held too, since finding one costs a short read."""
         with _reading(self.path):
             with self._lock:
                 # With a cache, HDF5 reads whole chunks, most of which are other ranks' events.
                 self._file = self._file or _opened(self.path, cache_bytes=0)
-            yield self._file
+                self._datasets |= {key: self._file[key] for key in {*keys} - {*self._datasets}}
+            yield self._datasets
 
 
 @contextmanager

@@ -10,19 +10,8 @@ from distrecon.errors import InputError
 from distrecon.methods.solver import FrameState, IterationStats
 from distrecon.projection.counts import EventCounts
 from distrecon.result import ScatterFit
-from distrecon.settings import Settings
+from distrecon.settings import FREE_SETTINGS, Settings
 
-# The settings that a resumed run may change.
-FREE_SETTINGS = (
-    "calibration",
-    "iterations",
-    "tolerance",
-    "post_filter_fwhm_mm",
-    "partition",
-    "threads",
-    "memory_limit",
-    "scratch",
-)
 # The part of an identity that is known only once the input has been read.
 DATA = "data"
 

@@ -49,7 +49,7 @@ def with_changes(
 
 def report_convergence(plan: Plan, frame: int, history: Sequence[IterationStats]) -> None:
     """Emission scans are stopped early on purpose, to keep their noise down: that is no fault."""
-    settings, noise_model = plan.problem.request.settings, plan.problem.noise_model
+    settings, noise_model = plan.problem.settings, plan.problem.noise_model
     passes, last = len(history), history[-1]
     name = f"Frame {frame + 1}" if len(plan.problem.frames) > 1 else "The image"
     state = f"the last of {passes} iteration(s) changed it by {100 * last.change:.2g} %"

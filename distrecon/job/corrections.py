@@ -1,7 +1,7 @@
 """Which corrections for randoms and scatter apply, decided before the long work."""
 
 from collections.abc import Set
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from distrecon.arguments.option import warn_unused
 from distrecon.errors import InputError, advice, warn
@@ -52,12 +52,8 @@ def choose_corrections(scan: ScanSetup) -> Corrections:
 
     if chosen.are_needed and (detector is None or scan.units not in SENSITIVITY_UNITS):
         cause = "Randoms and scatter need a scanner, and a sensitivity in distrecon's own units"
-        known_units = scan.units in SENSITIVITY_UNITS
-        way_out = (
-            advice("pass --scanner FILE or auto", "pass scanner")
-            if known_units
-            else "leave out --sensitivity"
-        )
+        to_scanner = advice("pass --scanner FILE or auto", "pass scanner")
+        way_out = to_scanner if scan.units in SENSITIVITY_UNITS else "leave out --sensitivity"
         if settings.randoms == "delayeds" or settings.scatter:
             raise InputError(f"{cause}: {way_out}.")
         warn(f"{cause}, so they are not corrected: {way_out}.")
@@ -99,11 +95,8 @@ def _for_the_unlabelled(chosen: Corrections, name: str, columns: Set[str]) -> Co
         )
     if not scatter and "energy1_kev" in columns and chosen.scatter == "none":
         warn(f"{name} labels no scatter, so --trues-only drops only the randoms.")
-    return Corrections(
-        "none" if randoms else chosen.randoms,
-        "none" if scatter else chosen.scatter,
-        chosen.window_ps,
-    )
+    chosen = replace(chosen, randoms="none") if randoms else chosen
+    return replace(chosen, scatter="none") if scatter else chosen
 
 
 def _check_mu_map(request: Request, has_background: bool) -> None:

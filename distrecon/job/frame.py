@@ -46,10 +46,9 @@ class FrameRun:
         problem, state, decomposition = self.plan.problem, self.state, self.decomposition
         if not (self.data and self.counts):
             return
-        solver, settings = choose_solver(problem, decomposition), problem.request.settings
-        iterations = with_changes(
-            solver.iterate(state, self.data), state, decomposition, problem.threads
-        )
+        solver, settings = choose_solver(problem, decomposition), problem.settings
+        steps = solver.iterate(state, self.data)
+        iterations = with_changes(steps, state, decomposition, problem.threads)
         while not is_finished(state.history, settings):
             if self.is_called_off():
                 return
@@ -67,7 +66,7 @@ class FrameRun:
 
     def image(self) -> DistributedImage:
         """The image as it stands, after the post-filter and in the unit of the result."""
-        problem, settings = self.plan.problem, self.plan.problem.request.settings
+        problem, settings = self.plan.problem, self.plan.problem.settings
         blur = Blur(problem.grid, settings.post_filter_fwhm_mm, problem.threads)
 
         def finished(values: Float32, box: Array) -> Float32:
@@ -97,17 +96,14 @@ def restored(saved: SavedFrame | None, decomposition: Decomposition) -> SavedFra
     """This rank's part of a frame that the root has read."""
     world, shape = decomposition.world, decomposition.whole.shape
     state = saved.state if saved else FrameState(np.empty(0, np.float32))
+    fit = saved.scatter if saved else None
     own = {name: None if v.ndim == 3 else v for name, v in state.solver_state.items()}
-    history, own, scatter = world.on_root(
-        lambda: (state.history, own, saved.scatter if saved else None)
-    )
+    history, own, scatter = world.on_root(lambda: (state.history, own, fit))
 
     def part(whole: Array | None) -> Float32:
         return decomposition.scatter(DistributedImage.from_root(world, shape, whole))
 
-    arrays = {
-        name: part(state.solver_state.get(name)) if v is None else v for name, v in own.items()
-    }
+    arrays = {key: part(state.solver_state.get(key)) if v is None else v for key, v in own.items()}
     image = part(state.image)
     decomposition.update_halo(image)
     return SavedFrame(FrameState(image, history, arrays), scatter)
@@ -115,11 +111,8 @@ def restored(saved: SavedFrame | None, decomposition: Decomposition) -> SavedFra
 
 def first_image(plan: Plan, data: Likelihood) -> Float32:
     """By default it is flat, at the level that explains the data."""
-    request, decomposition, seen = (
-        plan.problem.request,
-        data.projector.decomposition,
-        data.sensitivity,
-    )
+    request, seen = plan.problem.request, data.sensitivity
+    decomposition = data.projector.decomposition
     (total,) = decomposition.total(decomposition.owned_part(seen.values).sum(dtype=np.float64))
     first: Array | float = data.signal / (seen.scale * total or 1)
     if isinstance(initial := request.initial, Image):

@@ -12,6 +12,7 @@ from distrecon.job.plan import Plan
 from distrecon.job.problem import Frame
 from distrecon.parallel.schedule import Group, schedule
 from distrecon.pet.scatter.effort import Effort
+from distrecon.pet.segment import Segment
 from distrecon.pet.stream import EventStream, SpilledStream, handed_to, read_once
 
 log = logging.getLogger(__name__)
@@ -28,7 +29,7 @@ def share_out(
     plan: Plan, indices: Sequence[int], side_by_side: bool
 ) -> tuple[dict[int, Frame], list[Group]]:
     """Some of the frames with their events read, and the groups whose tasks they are."""
-    world, folder = plan.world, plan.problem.request.settings.scratch
+    world, folder = plan.world, plan.problem.settings.scratch
     frames = [plan.problem.frames[index] for index in indices]
     frames = _with_streams(frames, lambda streams: read_once(streams, world, folder))
     groups, streams = [Group(range(world.size), tuple(range(len(frames))))], _streams(frames)
@@ -49,30 +50,23 @@ def share_out(
 
 
 def _streams(frames: Sequence[Frame]) -> list[tuple[int, EventStream]]:
-    segments = ((at, each) for at, frame in enumerate(frames) for each in frame.segments)
-    return [
-        (at, stream) for at, each in segments for stream in (each.prompts, each.delayeds) if stream
-    ]
+    pairs = ((at, (s.prompts, s.delayeds)) for at, each in enumerate(frames) for s in each.segments)
+    return [(at, stream) for at, pair in pairs for stream in pair if stream]
 
 
 def _with_streams(
     frames: Sequence[Frame], change: Callable[[list[EventStream]], Sequence[EventStream]]
 ) -> list[Frame]:
     streams = iter(change([stream for _, stream in _streams(frames)]))
-    return [
-        replace(
-            frame,
-            segments=[
-                replace(each, prompts=next(streams), delayeds=each.delayeds and next(streams))
-                for each in frame.segments
-            ],
-        )
-        for frame in frames
-    ]
+
+    def changed(segment: Segment) -> Segment:
+        return replace(segment, prompts=next(streams), delayeds=segment.delayeds and next(streams))
+
+    return [replace(frame, segments=[*map(changed, frame.segments)]) for frame in frames]
 
 
 def _times(plan: Plan, frames: Sequence[Frame]) -> Callable[[Array], Float64]:
-    problem, settings = plan.problem, plan.problem.request.settings
+    problem, settings = plan.problem, plan.problem.settings
     steps = problem.sampled_rays(1000).work.sum() / 1000 * settings.iterations
     work = np.zeros(len(frames))
     for at, frame in enumerate(frames):

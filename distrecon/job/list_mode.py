@@ -41,7 +41,7 @@ class ListModeProblem(Problem):
         return f"{form} list mode, {whole.tof or 'no TOF'}{scanner}"
 
     def prepare(self, frame: Frame, layout: Layout, world: World, watch: Stopwatch) -> Prepared:
-        excerpt, subsets, fits = self.scan.survey.sample, self.request.settings.subsets, []
+        excerpt, subsets, fits = self.scan.survey.sample, self.settings.subsets, []
         with watch("randoms"):
             segments = [with_randoms(s, self.corrections, excerpt, world) for s in frame.segments]
         with watch("scatter"):

@@ -40,12 +40,7 @@ def load_frame(plan: Plan, frame: Frame, world: World, in_order: bool = False) -
 
     With `in_order` they stay where they were read, and every rank owns the whole image.
     """
-    problem, watch, budget, settings = (
-        plan.problem,
-        plan.watch,
-        plan.budget,
-        plan.problem.request.settings,
-    )
+    problem, watch, budget, settings = plan.problem, plan.watch, plan.budget, plan.problem.settings
     batches, scatter = problem.prepare(frame, plan.tracer.layout, world, watch)
     counts = EventCounts()
 
@@ -62,10 +57,8 @@ def load_frame(plan: Plan, frame: Frame, world: World, in_order: bool = False) -
     decomposition = Replicated(grid, world) if in_order else Decomposition(grid, world, watch)
     with watch("read"):
         if world.size > 1 and not in_order:
-            unrouted, by_space = (
-                Unrouted(world, problem.threads, scratch()),
-                settings.partition == "space",
-            )
+            unrouted = Unrouted(world, problem.threads, scratch())
+            by_space = settings.partition == "space"
             for batch in own:
                 unrouted.add(batch)
             with watch("route"):
@@ -95,10 +88,7 @@ def load_frame(plan: Plan, frame: Frame, world: World, in_order: bool = False) -
 
 
 def _describe_work(shard: Shard, decomposition: Decomposition) -> None:
-    world, on_disk = (
-        decomposition.world,
-        sum(chunk.count for chunk in shard.chunks if chunk.spilled),
-    )
+    world, on_disk = decomposition.world, sum(each.count for each in shard.chunks if each.spilled)
     (work, streamed), most = world.sum(shard.work, on_disk), world.max(shard.work)
     if world.size > 1 and work:
         log.info(f"The busiest rank has {most * world.size / work:.3f} times the mean work")
@@ -113,7 +103,7 @@ def _fault(plan: Plan, name: str, shard: Shard, counts: EventCounts, world: Worl
             f"({plan.problem.grid}), the windows and the units."
         )
     chunks = world.allreduce(np.array([len(subset) for subset in shard.subsets]))
-    if chunks.min() == 0 and not plan.problem.request.settings.converges:
+    if chunks.min() == 0 and not plan.problem.settings.converges:
         return f"A subset of {name} has no line that reaches the image: use fewer --subsets."
     if counts.signal <= 0:
         return f"The line integrals of {name} add up to less than 0: check data and blank."

@@ -12,7 +12,7 @@ from distrecon.projection.tracer import RayTracer
 
 def image_bytes(problem: Problem, tracer: RayTracer, group: int, ranks: int) -> int:
     """The most that any rank takes, where groups of so many of all the ranks take the frames."""
-    request, settings, whole = problem.request, problem.request.settings, 4 * problem.grid.size
+    request, settings, whole = problem.request, problem.settings, 4 * problem.grid.size
     tof, by_space = any(each.tof for each in problem.segments), settings.partition == "space"
     held = footprint(problem, group).held if by_space and group > 1 else 1.0
     working = 3 + bool(settings.beta) + 4 * (settings.update == "pocs") + 5 * settings.converges
@@ -31,7 +31,7 @@ def image_bytes(problem: Problem, tracer: RayTracer, group: int, ranks: int) -> 
 
 def scatter_bytes(problem: Problem, group: int, fixed_bytes: int, limit: int | None) -> int:
     """A rank's memory while it estimates scatter, before it holds a frame's rays. Else 0."""
-    if not problem.request.settings.scatter:
+    if not problem.settings.scatter:
         return 0
     first = problem.segments[0]
     assert first.detector

@@ -54,10 +54,7 @@ def _moving(motion: Motion, survey: Survey, timeline: Timeline) -> MovingPose:
         spans = tuple((clock.origin_s, clock.last_s) for clock in clocks if clock)
         timeline = replace(timeline, spans=spans, isotope=None)
     used = [part for window in timeline.windows for part in timeline.scanned(window)]
-    needed = (
-        min(a for a, _ in used) + timeline.start_s,
-        max(b for _, b in used) + timeline.start_s,
-    )
+    needed = timeline.start_s + float(np.min(used)), timeline.start_s + float(np.max(used))
     end_s = needed[1] if math.isinf(timeline.end_s) else timeline.end_s
     check_cover(motion, (timeline.start_s, end_s), needed)
     pose = MovingPose(motion=motion, timeline=timeline)

@@ -1,7 +1,5 @@
 """Dividing a job by space: what each rank would hold, and whether that pays."""
 
-import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,7 +17,6 @@ PRIOR_REACH = 3
 # Updating a voxel once costs about as much as this many steps of a ray. Most of the air is skipped.
 VOXEL_WORK = 0.7
 SAMPLED_RAYS, SAMPLED_RAYS_PER_RANK = 4000, 50
-TRIED_RANKS = [2**power for power in range(1, 11)]
 
 
 @dataclass(frozen=True)
@@ -36,14 +33,14 @@ class Footprint:
 
 
 def reach_of(problem: Problem) -> Reach:
-    settings, grid = problem.request.settings, problem.grid
+    settings, grid = problem.settings, problem.grid
     wide_mm = rough_fwhm_mm(width, grid) if (width := settings.smoothing_fwhm_mm) else None
     blur, wide = (np.array(Blur(grid, mm, 1).reach) for mm in (settings.psf_fwhm_mm, wide_mm))
     return Reach(blur, np.maximum(blur + PRIOR_REACH, wide))
 
 
 def voxel_work(problem: Problem) -> float:
-    return VOXEL_WORK * problem.request.settings.subsets
+    return VOXEL_WORK * problem.settings.subsets
 
 
 def footprint(problem: Problem, ranks: int) -> Footprint:
@@ -57,28 +54,3 @@ def footprint(problem: Problem, ranks: int) -> Footprint:
     sums = boxes.volumes(met) - boxes.volumes(boxes.overlap(met, owned))
     halos = boxes.volumes(boxes.overlap(owned[:, None], held)).sum(axis=1) - boxes.volumes(owned)
     return Footprint(boxes.volumes(held).max() / grid.size, (sums + halos).max() / grid.size)
-
-
-def advice_on_ranks(problem: Problem, ranks: int) -> Iterator[str]:
-    """Which partition suits the job, and how to fill a node like this one."""
-    ranks, cores = max(ranks, 2), os.cpu_count() or 1
-    first = footprint(problem, ranks)
-    yield (
-        f"With --partition space on {ranks} ranks, a rank holds up to {first.held:.0%} of the "
-        f"image and sends up to {first.sent:.0%} of it per subset; by default it holds and sends "
-        "it all"
-    )
-    if not first.pays:
-        yield (
-            "Advice: --partition events, since the halo is most of the image. On a node of "
-            f"{cores} cores, run 1 rank of {cores} threads, or 1 rank per socket"
-        )
-        return
-    # Beyond this many ranks, the halos outweigh the bricks so far that more of them save little.
-    most = max((n for n in TRIED_RANKS if footprint(problem, n).held * n <= 12), default=2)
-    per_node = max(count for count in range(1, min(most, cores) + 1) if cores % count == 0)
-    yield (
-        f"Advice: --partition space, with up to {most} ranks in all and threads for the other "
-        f"cores. On one node of {cores} cores, that is {per_node} rank(s) of "
-        f"{cores // per_node} thread(s)"
-    )

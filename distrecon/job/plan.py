@@ -54,11 +54,10 @@ def make_plan(source: EventSource | SinogramSource, request: Request, world: Wor
         request = replace(request, settings=replace(request.settings, subsets=subsets))
     watch, warnings = Stopwatch(), list[str]()
     with recording(warnings), watch("plan"):
-        problem: Problem = (
-            sinogram_problem(source, request, world)
-            if isinstance(source, SinogramSource)
-            else list_mode_problem(source, request, world)
-        )
+        if isinstance(source, SinogramSource):
+            problem: Problem = sinogram_problem(source, request, world)
+        else:
+            problem = list_mode_problem(source, request, world)
         request, settings = problem.request, request.settings
         if settings.subsets > (problem.count or math.inf) and not settings.converges:
             raise InputError(f"{problem.name} has only {problem.count} lines: use fewer --subsets.")
@@ -88,7 +87,7 @@ def _least_group(problem: Problem, tracer: RayTracer, room: float, ranks: int) -
     """The fewest ranks for a frame whose images fit in so many bytes each, and what they take."""
     group = 1 if len(problem.frames) > 1 else ranks
     while (images := image_bytes(problem, tracer, group, ranks)) > room and group < ranks:
-        if problem.request.settings.partition != "space":
+        if problem.settings.partition != "space":
             break  # more ranks would hold no less
         group = min(2 * group, ranks)
     return group, images

@@ -16,6 +16,7 @@ from distrecon.projection.layout import Layout
 from distrecon.projection.rays import Rays
 from distrecon.projection.shard import Batches
 from distrecon.result import ScatterFit
+from distrecon.settings import Settings
 
 Prepared = tuple[Batches, ScatterFit | None]
 
@@ -51,6 +52,10 @@ class Problem(ABC):
     given_scale: float = 1.0
     provenance: dict[str, Any] = field(default_factory=dict)
     times: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def settings(self) -> Settings:
+        return self.request.settings
 
     @property
     def segments(self) -> list[Segment]:

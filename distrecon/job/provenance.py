@@ -45,17 +45,10 @@ class Provenance:
     ) -> "Provenance":
         read = mu_map.provenance if mu_map else {}
         stated = detector.identity if isinstance(detector.identity, dict) else {}
-        sizes: dict[str, Any] = {name: float(value) for name, value in stated.items()}
-        return cls(
-            timeline.exposure,
-            detector.description,
-            psf_fwhm_mm=psf_fwhm_mm or None,
-            mu_map=fingerprint(mu_map),
-            mu_file=read.get("file"),
-            mu_units=read.get("units"),
-            mu_ct=read.get("ct"),
-            **sizes,
-        ).rescaled(timeline)
+        known: dict[str, Any] = {name: float(value) for name, value in stated.items()}
+        known |= {f"mu_{key}": read.get(key) for key in ("file", "units", "ct")}
+        known |= {"psf_fwhm_mm": psf_fwhm_mm or None, "mu_map": fingerprint(mu_map)}
+        return cls(timeline.exposure, detector.description, **known).rescaled(timeline)
 
     @property
     def cylinder(self) -> Cylinder | None:

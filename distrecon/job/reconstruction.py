@@ -39,7 +39,7 @@ class Reconstruction:
 
     def __init__(self, plan: Plan, checkpoint: Checkpoint | None = None) -> None:
         self.plan, self.checkpoint, self.settings = plan, checkpoint, settings_record(plan)
-        self.outline = outline_of(plan, self.settings, bool(plan.problem.request.settings.frames_s))
+        self.outline = outline_of(plan, self.settings, bool(plan.problem.settings.frames_s))
         self.sensitivity: DistributedImage | None = None  # of all frames together
         self.group, self._alarm = plan.world, Alarm(World())
         self._shared: DistributedImage | None = None  # the same, on this rank's group
@@ -51,7 +51,7 @@ class Reconstruction:
         """What a checkpoint knows the job by. One of another job is refused."""
         identity = identity_of(self.settings, counts)
         if self.checkpoint:
-            self.checkpoint.require(identity, self.plan.problem.request.settings.iterations)
+            self.checkpoint.require(identity, self.plan.problem.settings.iterations)
         return identity
 
     def make_sensitivity(self) -> None:
@@ -72,7 +72,7 @@ class Reconstruction:
 
         If another group fails or stops, they end early, and the block then raises its exception.
         """
-        plan, world, settings = self.plan, self.plan.world, self.plan.problem.request.settings
+        plan, world, settings = self.plan, self.plan.world, self.plan.problem.settings
         done, count = self.checkpoint.histories if self.checkpoint else {}, len(plan.problem.frames)
         waiting = [at for at in range(count) if not is_finished(done.get(at, ()), settings)]
         waiting = waiting or [count - 1]  # so that even a finished checkpoint meets its data
@@ -131,22 +131,18 @@ class Reconstruction:
             for run in frames:
                 for progress in run.iterate():
                     if on_iteration:
-                        on_iteration(
-                            replace(progress, image=run.decomposition.whole_image(progress.image))
-                        )
+                        whole = run.decomposition.whole_image(progress.image)
+                        on_iteration(replace(progress, image=whole))
                 images[run.index] = run.image().gather()
         result, values = self.result(), np.empty(shape, np.float32)
         kept = world.allgather([index for index, image in images.items() if image is not None])
         for rank, index in ((rank, index) for rank, own in enumerate(kept) for index in own):
-            values.reshape(*shape[:3], -1)[..., index] = world.on_rank(
-                rank, partial(images.pop, index)
-            )
+            image = world.on_rank(rank, partial(images.pop, index))
+            values.reshape(*shape[:3], -1)[..., index] = image
         assert self.sensitivity
-        whole = {
-            "image": replace(result.image, values=values),
-            "sensitivity": self.sensitivity.allgather(),
-        }
-        return replace(result, timings=world.on_root(lambda: result.timings), **whole)  # type: ignore[arg-type]
+        result = replace(result, image=replace(result.image, values=values))
+        timings = world.on_root(lambda: result.timings)
+        return replace(result, timings=timings, sensitivity=self.sensitivity.allgather())
 
     def model_of(self, frame: Frame) -> Likelihood:
         """A frame's data in their own order, with whole images on every rank."""
@@ -159,20 +155,14 @@ class Reconstruction:
         self, frame: Frame, loaded: Loaded, shared: DistributedImage | None
     ) -> Likelihood:
         """`shared` is the S of all frames, on the ranks that have loaded this one."""
-        problem, projector, share = (
-            self.plan.problem,
-            loaded.projector,
-            share_of(frame, self.plan.problem),
-        )
-        decomposition = projector.decomposition
+        problem, projector = self.plan.problem, loaded.projector
+        decomposition, share = projector.decomposition, share_of(frame, problem)
         if share is None:
-            models = models_of(frame.segments, problem.grid, problem.request.settings)
+            models = models_of(frame.segments, problem.grid, problem.settings)
             shared = summed_sensitivity(models, decomposition.world)
         elif shared is None:
-            ones = (
-                replace(chunk, rays=chunk.read().carrying(None), spilled=None)
-                for chunk in projector.shard.chunks
-            )
+            chunks = projector.shard.chunks
+            ones = (replace(each, rays=each.read().carrying(None), spilled=None) for each in chunks)
             sums = projector.reduce(projector.back_project("back", ones))[0]
             shared = self.sensitivity = decomposition.distributed(sums.copy())
         own = Scaled(decomposition.scatter(shared), 1.0 if share is None else share)
@@ -180,7 +170,7 @@ class Reconstruction:
 
     def _for_groups(self, groups: list[Group]) -> DistributedImage | None:
         """Each group gets a copy of S, where its ranks will need it."""
-        image, by_space = self.sensitivity, self.plan.problem.request.settings.partition == "space"
+        image, by_space = self.sensitivity, self.plan.problem.settings.partition == "space"
         if image is None or (len(groups) == 1 and by_space):
             return image
         spread = boxes.slabs if by_space else boxes.on_root
@@ -189,10 +179,7 @@ class Reconstruction:
         return DistributedImage(self.group, image.shape, parts, image.fetch(wanted))
 
     def _runs(
-        self,
-        indices: list[int],
-        frames: dict[int, Frame],
-        preparing: Preparing,
+        self, indices: list[int], frames: dict[int, Frame], preparing: Preparing
     ) -> Iterator[FrameRun]:
         for at, index in enumerate(indices):
             if self._is_called_off():
@@ -217,20 +204,15 @@ class Reconstruction:
             loaded = load_frame(plan, frame, group)
         self.identity(loaded.counts if plan.problem.request.fingerprint else None)
         with plan.watch("sensitivity"):
-            data, decomposition = (
-                self._likelihood(frame, loaded, self._shared),
-                loaded.projector.decomposition,
-            )
+            data = self._likelihood(frame, loaded, self._shared)
+            decomposition = loaded.projector.decomposition
         with plan.watch("update"):
-            is_begun = self.checkpoint and index in self.checkpoint.histories
-            state = (
-                self._saved(index, decomposition).state
-                if is_begun
-                else FrameState(first_image(plan, data))
-            )
-        return FrameRun(
-            plan, index, later, decomposition, state, loaded.scatter, data, loaded.counts, warnings
-        )
+            if self.checkpoint and index in self.checkpoint.histories:
+                state = self._saved(index, decomposition).state
+            else:
+                state = FrameState(first_image(plan, data))
+        found = loaded.scatter, data, loaded.counts, warnings
+        return FrameRun(plan, index, later, decomposition, state, *found)
 
     def _saved(self, index: int, decomposition: Decomposition) -> SavedFrame:
         assert self.checkpoint

@@ -30,9 +30,8 @@ def settings_record(plan: Plan) -> dict[str, Any]:
     """The settings as JSON values, which results and checkpoints store."""
     problem, request = plan.problem, plan.problem.request
     record = asdict(request.settings) | asdict(problem.grid) | problem.decisions
-    record.update(
-        noise_model=problem.noise_model.name, prior=request.prior, threads=problem.threads
-    )
+    record.update(noise_model=problem.noise_model.name, prior=request.prior)
+    record["threads"] = problem.threads
     for name in ("sensitivity", "mu_map", "initial", "guide"):
         given = getattr(request, name)
         is_image = isinstance(given, Image)
@@ -63,7 +62,7 @@ def outline_of(plan: Plan, settings: dict[str, Any], dynamic: bool) -> Result:
 
 def completed(outline: Result, plan: Plan, frames: Sequence[FrameRecord]) -> Result:
     """An outline with the records of its frames."""
-    settings, dynamic, chosen = plan.problem.request.settings, outline.frames_s is not None, {}
+    settings, dynamic, chosen = plan.problem.settings, outline.frames_s is not None, {}
     history = np.full((len(frames), max(len(each.history) for each in frames), 4), np.nan)
     for rows, each in zip(history, frames, strict=True):
         stats = [(s.log_likelihood, s.seconds, s.objective, s.change) for s in each.history]

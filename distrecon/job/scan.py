@@ -3,6 +3,7 @@
 import logging
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 from distrecon.arguments.option import warn_unused
 from distrecon.errors import InputError, warn
@@ -56,16 +57,14 @@ class ScanSetup:
         return [self._during(window) for window in self.timeline.windows]
 
     def _during(self, window: Window) -> Segment:
-        prompts, delayeds = (
-            replace(each, selection=replace(each.selection, time_s=window))
-            if isinstance(each, InputStream)
-            else each
-            for each in (self.whole.prompts, self.whole.delayeds)
-        )
-        assert prompts
+
+        def cut(stream: Any) -> Any:
+            return stream and replace(stream, selection=replace(stream.selection, time_s=window))
+
+        prompts, delayeds = cut(self.whole.prompts), cut(self.whole.delayeds)
         seconds, exposure = self.timeline.seconds(window), self.timeline.positrons_per_bq(window)
-        times = {"window": window, "seconds": seconds, "exposure": exposure}
-        return replace(self.whole, prompts=prompts, delayeds=delayeds, **times)  # type: ignore[arg-type]
+        timed = replace(self.whole, window=window, seconds=seconds, exposure=exposure)
+        return replace(timed, prompts=prompts, delayeds=delayeds)
 
 
 def set_up(source: EventSource | None, request: Request, world: World) -> ScanSetup:
@@ -101,23 +100,16 @@ def set_up(source: EventSource | None, request: Request, world: World) -> ScanSe
     is_known = bool(stored or given is None)
     pose = choose_pose(request, survey, timeline, detector if is_known else None)
     provenance = stored or _provenance(request, detector, timeline, pose)
-    grid = request.choose_grid(
-        (detector or CylinderDetector.around(survey.points)).default_grid(survey.points)
-    )
+    around = detector or CylinderDetector.around(survey.points)
+    grid = request.choose_grid(around.default_grid(survey.points))
     source, salt = source or EventsInMemory(NO_EVENTS, stated), request.fingerprint or None
     selection = Selection(settings.energy_window_kev, trues_only=settings.trues_only)
-    whole = Segment(
-        InputStream(source.prompts, selection, salt and 0),
-        InputStream(source.delayeds, Selection(settings.energy_window_kev), salt and -1),
-        None,
-        timeline.seconds(None),
-        timeline.exposure,
-        detector,
-        tof,
-        detector.bore_mm(end_points(survey.prompts.events or NO_EVENTS)) if detector else 0.0,
-        pose=pose,
-        attenuation=Attenuation(request.mu_map, threads) if request.mu_map else None,
-    )
+    prompts = InputStream(source.prompts, selection, salt and 0)
+    delayeds = InputStream(source.delayeds, Selection(settings.energy_window_kev), salt and -1)
+    bore_mm = detector.bore_mm(end_points(survey.prompts.events or NO_EVENTS)) if detector else 0.0
+    times = None, timeline.seconds(None), timeline.exposure
+    body = Attenuation(request.mu_map, threads) if request.mu_map else None
+    whole = Segment(prompts, delayeds, *times, detector, tof, bore_mm, pose=pose, attenuation=body)
     return ScanSetup(request, survey, whole, timeline, grid, units, provenance, threads)
 
 
@@ -138,12 +130,9 @@ def _timeline(settings: Settings, survey: Survey, stored: Provenance | None) -> 
     spans = find_spans(survey.name, stated.stated, clocks, settings.duration_s, edges)
     if not spans and stored and stored.duration_s:  # only to hold it against the clock
         find_spans(survey.name, stated.stated, clocks, stored.duration_s, edges)
-    timeline = Timeline(
-        tuple(spans),
-        settings.duration_s or stated.duration_s,
-        None if name in (None, "none") else find_isotope(str(name)),
-        tuple(pairwise(edges)) or (None,),
-    )
+    isotope = None if name in (None, "none") else find_isotope(str(name))
+    windows = tuple(pairwise(edges)) or (None,)
+    timeline = Timeline(tuple(spans), settings.duration_s or stated.duration_s, isotope, windows)
     if settings.isotope and timeline.isotope and not timeline.is_timed:
         raise InputError(f"{survey.name} has no duration, which decay needs: pass --duration.")
     timeline.require_scanned(survey.name)

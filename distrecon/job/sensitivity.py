@@ -61,7 +61,7 @@ def whole_sensitivity(problem: Problem, world: World) -> DistributedImage | None
     log.info("Computing the sensitivity")
     if not problem.segments:
         return None
-    image = summed_sensitivity(models_of(problem.segments, grid, problem.request.settings), world)
+    image = summed_sensitivity(models_of(problem.segments, grid, problem.settings), world)
     if not image.sum():
         raise InputError(f"The scanner sees no voxel of {grid}: check --center.")
     return image

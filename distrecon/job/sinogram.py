@@ -18,19 +18,8 @@ from distrecon.parallel_beam.geometry import Outline
 from distrecon.parallel_beam.source import SinogramSource
 from distrecon.projection.layout import Layout
 from distrecon.projection.rays import Rays
+from distrecon.settings import LIST_MODE_SETTINGS
 
-LIST_MODE_SETTINGS = (
-    "tof_fwhm_ps",
-    "energy_window_kev",
-    "trues_only",
-    "time_window_s",
-    "frames_s",
-    "duration_s",
-    "isotope",
-    "window_ps",
-    "scatter",
-    "energy_resolution",
-)
 # No measured line integral comes near this, and at twice it e^(−f) is 0 in float32.
 OPAQUE = 44.0
 
@@ -45,9 +34,8 @@ class SinogramProblem(Problem):
 
     def __str__(self) -> str:
         views, rows, bins = self.source.shape
-        return (
-            f"{views} views × {rows} rows × {bins} bins, with the axis at bin {self.axis_bin:.2f}"
-        )
+        axis = f"with the axis at bin {self.axis_bin:.2f}"
+        return f"{views} views × {rows} rows × {bins} bins, {axis}"
 
     def prepare(self, frame: Frame, layout: Layout, world: World, watch: Stopwatch) -> Prepared:
         how = self.request.settings.subsets, self.request.fingerprint

@@ -14,7 +14,7 @@ from distrecon.parallel.decomposition import Decomposition
 
 
 def choose_solver(problem: Problem, decomposition: Decomposition) -> Solver:
-    request, settings, grid = problem.request, problem.request.settings, decomposition.grid
+    request, settings, grid = problem.request, problem.settings, decomposition.grid
     guide = guide_on(request.guide, grid) if request.guide and decomposition.owns_voxels else None
     prior = Neighbourhood(request.prior or "tv", grid, guide)
     rule = "sigmoid" if settings.sigmoid else settings.update

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import chain
 
 import numpy as np
 
@@ -67,9 +68,8 @@ def track(
         )
     detector, tof, window = segment.detector, segment.tof, segment.window
     assert detector
-    for finding in (
-        *check_ends(survey, detector),
-        *(check_times(survey, tof, None) if tof else ()),
+    for finding in chain(
+        check_ends(survey, detector), check_times(survey, tof, None) if tof else ()
     ):
         warn(finding)
     selection = Selection(settings.energy_window_kev, window)
@@ -97,12 +97,11 @@ def track(
 
     samples = draw_intervals(_by_instant(segment, edges_s, world), cuts, counts, world)
     samples = replace(samples, events=[each and detector.place(each)[0] for each in samples.events])
-    in_air = Image(
-        SensitivityModel(detector, region.grid).probability(world).allgather(), region.grid
-    )
+    seen = SensitivityModel(detector, region.grid).probability(world).allgather()
     longest = int(np.add.reduceat(counts, changes[:-1]).argmax())
     still = range(*np.searchsorted(cuts[:-1], changes[longest : longest + 2]))
-    found = find_poses(SearchSpace(in_air, tof, world, scan.threads), samples, still)
+    space = SearchSpace(Image(seen, region.grid), tof, world, scan.threads)
+    found = find_poses(space, samples, still)
     if found.unseen:
         log.info(f"{found.unseen} of the six ways to move do not show in this object, and stay 0")
     if found.doubtful.any():

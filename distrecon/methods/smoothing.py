@@ -62,16 +62,13 @@ def beta_for(fwhm_mm: float, image: Float32, data: Likelihood, stepper: Stepper)
         projector.load(probe)
         return -data.back_project(some).log_likelihood
 
-    of_data, of_prior = world.sum(
-        _curvature(loss, smooth, waves) * data.subsets / len(some),
-        _curvature(stepper.value, smooth, waves),
-    )
+    of_loss = _curvature(loss, smooth, waves) * data.subsets / len(some)
+    of_data, of_prior = world.sum(of_loss, _curvature(stepper.value, smooth, waves))
     if not (of_data > 0 and of_prior > 0):
         return 0.0
     events = decomposition.owned_part(smooth) * decomposition.owned_part(data.sensitivity.values)
-    squares, total = decomposition.total(
-        np.einsum("ijk,ijk", events, events, dtype=np.float64), events.sum(dtype=np.float64)
-    )
+    own = np.einsum("ijk,ijk", events, events, dtype=np.float64), events.sum(dtype=np.float64)
+    squares, total = decomposition.total(*own)
     depth = PATCH_VOXELS if decomposition.whole.shape[2] > 1 else 1
     patch = Grid((PATCH_VOXELS, PATCH_VOXELS, depth), grid.voxel_mm)
     voxels = total**2 / squares  # of the object
@@ -80,10 +77,8 @@ def beta_for(fwhm_mm: float, image: Float32, data: Likelihood, stepper: Stepper)
 
 
 def _curvature(function: Callable[[Float32], float], image: Array, waves: Array) -> float:
-    less, same, more = (
-        function((image + sign * CONTRAST * waves).astype(np.float32, copy=False))
-        for sign in (-1, 0, 1)
-    )
+    images = (image + sign * CONTRAST * waves for sign in (-1, 0, 1))
+    less, same, more = (function(each.astype(np.float32, copy=False)) for each in images)
     return (less - 2 * same + more) / CONTRAST**2
 
 

@@ -65,9 +65,8 @@ class Stepper:
         self.threads, shape = data.projector.tracer.threads, decomposition.grid.shape
         self.own = Support.whole(shape).within(decomposition.own)
         own = decomposition.owned_part(self.sensitivity.values)
-        seen, self.voxels = decomposition.total(
-            own.sum(dtype=np.float64), int(np.count_nonzero(own))
-        )
+        sums = own.sum(dtype=np.float64), int(np.count_nonzero(own))
+        seen, self.voxels = decomposition.total(*sums)
         self.flat_level = float(data.signal / (seen * self.sensitivity.scale))
         self.events_per_voxel = data.signal / self.voxels
         self.numerator, self.squares = np.zeros(shape, np.float32), np.zeros(shape, np.float32)
@@ -116,9 +115,8 @@ class Stepper:
         never count. So a user's image takes a rough one's scale if it is far from that, and its
         holes are filled, the higher the more events they hold.
         """
-        given, wanted = self.decomposition.total(
-            *(self.survey(x).expected for x in (initial, rough))
-        )
+        expected = (self.survey(image).expected for image in (initial, rough))
+        given, wanted = self.decomposition.total(*expected)
         if given > 0 and not 2 / 3 < given / wanted < 3 / 2:
             initial *= np.float32(wanted / given)
         (missing,) = self.decomposition.total(self.survey(rough * (initial < rough / 100)).expected)
@@ -164,14 +162,7 @@ class Stepper:
             "damping": self["damping"],
             "sensitivity_scale": sensitivity.scale,
         }
-        sums = kernels.ascend(
-            prior.turned(image),
-            [prior.turned(each) for each in (*images, self.state["velocity"])],
-            prior.runs(support),
-            prior,
-            self["delta"],
-            numbers,
-            step_size is not None,
-            self.threads,
-        )
+        turned = [prior.turned(each) for each in (*images, self.state["velocity"])]
+        how = self["delta"], numbers, step_size is not None, self.threads
+        sums = kernels.ascend(prior.turned(image), turned, prior.runs(support), prior, *how)
         return VoxelSums(*sums)

@@ -157,9 +157,8 @@ class Ascent:
         # Voxels move where the snapshot is above 0 or the data would raise it, and in a margin.
         marks, own = np.zeros(snapshot.shape, np.float32), self.decomposition.owned_part
         seen = own(stepper.sensitivity.values)
-        excess = (own(stepper.numerator) - seen * np.float32(stepper.sensitivity.scale)) * (
-            seen > 0
-        )
+        excess = own(stepper.numerator) - seen * np.float32(stepper.sensitivity.scale)
+        excess *= seen > 0
         np.maximum(excess, own(snapshot), out=own(marks))
         self.support = Support.of(marks, self.decomposition, stepper.threads, margin=2)
 

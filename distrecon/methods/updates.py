@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -92,18 +93,10 @@ class EmUpdate:
         beta: float = 0.0,
         gradient: Float32 | None = None,
     ) -> None:
-        expected, total, refused = kernels.multiply(
-            image,
-            numerator,
-            denominator.values,
-            gradient,
-            support.rows,
-            rule=rule,
-            beta=beta,
-            denominator_scale=denominator.scale,
-            least_ratio=self.least_ratio,
-            threads=self.threads,
-        )
+        arrays = image, numerator, denominator.values, gradient, support.rows
+        how: dict[str, Any] = {"rule": rule, "beta": beta, "threads": self.threads}
+        how |= {"denominator_scale": denominator.scale, "least_ratio": self.least_ratio}
+        expected, total, refused = kernels.multiply(*arrays, **how)
         if refused and gradient is not None:
             limit = 1 / max(float(gradient[slices(support.box)].max()), 1e-30)
             raise InputError(REFUSALS[rule].format(count=int(refused), limit=limit))

@@ -18,7 +18,7 @@ MAX_THREADS = 1024
 class Binding:
     """A rank's host, and the cores that it is bound to.
 
-    pinned: the fewer cores to which OpenMP has pinned its first thread, if it has.
+    If OpenMP has pinned its first thread to fewer cores, those are `pinned`.
     """
 
     host: str

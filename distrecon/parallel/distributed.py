@@ -45,9 +45,6 @@ class DistributedImage:
     def sum(self) -> float:
         return self.world.sum(self.values.sum(dtype=np.float64))[0]
 
-    def redistributed(self, parts: Array) -> "DistributedImage":
-        return replace(self, parts=parts, values=self.fetch(parts))
-
     def filtered(
         self, reach: ArrayLike, change: Callable[[Float32, Array], Float32]
     ) -> "DistributedImage":

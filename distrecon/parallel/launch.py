@@ -13,7 +13,7 @@ OVERRIDE = "DISTRECON_LAUNCHER"
 class Launch:
     """What the launcher says, in the environment, about this process.
 
-    size: None if it does not say. least: the fewest processes that it can have started.
+    `size` is None if it does not say, and `least` is the fewest processes that it can have started.
     """
 
     launcher: str
@@ -23,7 +23,7 @@ class Launch:
 
 
 class SeparateCopiesError(InputError):
-    """`speaks`: whether this is the first of the copies that can know of the others."""
+    """A copy `speaks` if it is the first of those that can know of the others."""
 
     speaks = False
 

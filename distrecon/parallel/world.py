@@ -1,11 +1,12 @@
 """The ranks of a job, and what they do together."""
 
+import io
 import os
 import pickle
 import time
 import traceback
 import weakref
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -145,6 +146,14 @@ class World:
         self.check_errors()  # a rank may lack the memory for that
         self._comm.Alltoallv([rows, counts * width], [received, coming * width])
         return received
+
+    def alltoall_objects(self, sends: Sequence[Sequence[T]]) -> Iterator[T]:
+        """Send each rank its list of objects, whose arrays may be large. Gives those that come."""
+        parts = [b"".join(pickle.dumps(each, 5) for each in own) for own in sends]
+        sent, sizes = np.frombuffer(b"".join(parts), np.uint8), np.array([*map(len, parts)])
+        received = self.alltoall(sent, sizes)
+        reader = io.BytesIO(received.data)
+        return (pickle.load(reader) for _ in iter(lambda: reader.tell() < len(received), False))
 
     def exchange(self, sends: Mapping[int, Float32], receives: Mapping[int, Float32]) -> None:
         """Swap one message with each neighbour. There is no collective, and no error check.

@@ -40,7 +40,7 @@ class Clock:
 
     @property
     def origin_s(self) -> float:
-        """0 if the scan may have begun then, else the first event."""
+        """The scan began at 0 if the times allow that, and else at the first event."""
         return 0.0 if abs(self.first_s) <= self.slack_s + TOLERANCE * self.seconds else self.first_s
 
     def lasts(self, duration_s: float) -> bool:
@@ -49,7 +49,7 @@ class Clock:
 
 
 def clock_of(times_s: Array | None) -> Clock | None:
-    """None if the times are absent, or stand still. They must include the first and the last."""
+    """A file's clock, from times that include its first and last. None if they stand still."""
     if times_s is None:
         return None
     times = np.sort(times_s[np.isfinite(times_s)]).astype(np.float64)
@@ -68,9 +68,9 @@ def find_spans(
     duration_s: float | None,
     edges_s: Sequence[float],
 ) -> list[Span]:
-    """From each file's statement and clock, a duration for them all, and the windows' edges.
+    """Find when the scan ran, from the files' statements and clocks, a duration and the windows.
 
-    There are none if neither a duration nor a window says that time matters.
+    There are no spans if neither a duration nor a window says that time matters.
     """
     if len(stated) != len(clocks):  # files that were converted into one
         clocks = [None] * len(stated)
@@ -110,7 +110,7 @@ def _as_stated(name: str, stated: Sequence[Stated], clocks: Sequence[Clock | Non
 def _sharing(
     name: str, start_s: float | None, duration_s: float, clocks: list[Clock]
 ) -> list[Span]:
-    """One duration for all the files, which may be repeats, or follow each other."""
+    """Share one duration among the files, which may be repeats, or follow each other."""
     if not clocks:
         return [_placed(start_s, duration_s, None)]
     parts = _joined(clocks)
@@ -151,7 +151,7 @@ def _from_clocks(
 
 
 def _joined(clocks: list[Clock]) -> list[Clock]:
-    """Clocks in rising order, with those that follow on from each other made into one."""
+    """Sort the clocks, and join those that follow on from each other."""
     parts = clocks[:1]
     for clock in clocks[1:]:
         last = parts[-1]
@@ -164,7 +164,7 @@ def _joined(clocks: list[Clock]) -> list[Clock]:
 
 
 def _placed(start_s: float | None, duration_s: float, clock: Clock | None) -> Span:
-    """The stated start, or 0, unless the events say that the clock starts elsewhere."""
+    """The scan starts as stated, or at 0, unless the events' times contradict that."""
     start = start_s or 0.0
     if clock and clock.seconds > duration_s * (1 + TOLERANCE):
         start = clock.origin_s if start_s is None else start

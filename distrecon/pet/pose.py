@@ -45,6 +45,8 @@ class Pose:
 
     def sensitivity(self, unmoved: SensitivityModel, windows: Sequence[Window]) -> SensitivityModel:
         """The model of S during some windows, given that of a body in the scanner's own frame."""
+        if not any(self.shift_mm):
+            return unmoved
         body = unmoved.mu_map and replace(unmoved.mu_map, grid=self.in_scanner(unmoved.mu_map.grid))
         return replace(unmoved, grid=self.in_scanner(unmoved.grid), mu_map=body)
 

@@ -4,6 +4,7 @@ The randoms of a pair of crystals are r₁·r₂, for rates r that are fitted to
 delayeds that each crystal took part in. A continuous detector is cut into cells for this.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
@@ -86,8 +87,8 @@ class _Partners:
         reach = scanner.max_ring_difference
         rings = scanner.rings if reach is not None else np.zeros(len(scanner), int)
         rings, self.rows = np.unique(rings, return_inverse=True)
-        angles, self.columns = np.unique(scanner.azimuths_deg.round(4), return_inverse=True)
-        self.shape = len(rings), len(angles)
+        angles, columns = np.unique(scanner.azimuths_deg.round(4), return_inverse=True)
+        self.shape, self.places = (len(rings), len(angles)), self.rows * len(angles) + columns
         self.ring_window = _window(rings, rings - (reach or 0), rings + (reach or 0))
         self.counts_itself = scanner.min_angle_deg <= ANGLE_SLACK_DEG
         least = scanner.min_angle_deg - ANGLE_SLACK_DEG
@@ -98,12 +99,11 @@ class _Partners:
         if self.modules is not None:
             sums = self.module_pairs @ np.bincount(self.modules, values, len(self.module_pairs))
             return sums[self.modules] - values * self.module_pairs.diagonal()[self.modules]
-        table = np.zeros(self.shape)
-        np.add.at(table, (self.rows, self.columns), values)
+        table: Array = np.bincount(self.places, values, math.prod(self.shape)).reshape(self.shape)
         table = _window_sums(table, self.ring_window)
         if self.counts_itself:
             return table.sum(axis=1)[self.rows] - values
-        return _window_sums(np.tile(table, 2).T, self.angle_window)[self.columns, self.rows]
+        return _window_sums(np.tile(table.T, (2, 1)), self.angle_window).T.ravel()[self.places]
 
 
 def _window(ascending: Array, low: Array, high: Array) -> tuple[Array, Array]:

@@ -43,14 +43,11 @@ class Sample:
         return Sample(self.indices[rows], self.keys[rows], self.events[rows], self.share)
 
     def below(self, share: float) -> "Sample":
-        return replace(self[np.flatnonzero(self.keys < share)], share=share)
+        fewer = self[np.flatnonzero(self.keys < share)] if share < self.share else self
+        return replace(fewer, share=share)
 
     def at_most(self, most: float, world: World) -> "Sample":
-        """Halve the share until all ranks together have so many events or fewer."""
-        share = -world.max(-self.share)
-        while (count := world.count(int(np.count_nonzero(self.keys < share)))) > most:
-            share /= 2
-        return replace(self.below(share), count=count)
+        return _at_most([self], self.share, most, world)
 
     def allgather(self, world: World) -> Events:
         """The events of all ranks, in the order of the input."""
@@ -71,7 +68,7 @@ def draw_sample(
         while sum(len(part.keys) for part in parts) > most:
             share /= 2
             parts = [part.below(share) for part in parts]
-    return _joined(parts, share).at_most(most, world)
+    return _at_most(parts, share, most, world)
 
 
 def evenly_spaced(events: Events, most: int) -> Events:
@@ -79,6 +76,14 @@ def evenly_spaced(events: Events, most: int) -> Events:
     if len(events) <= most:
         return events
     return events[np.linspace(0, len(events) - 1, most).round().astype(np.intp)]
+
+
+def _at_most(parts: list[Sample], share: float, most: float, world: World) -> Sample:
+    """Halve the share until all ranks together have so many events or fewer."""
+    share = -world.max(-share)
+    while (count := world.count(sum(int((p.keys < share).sum()) for p in parts))) > most:
+        share /= 2
+    return replace(_joined([part.below(share) for part in parts], share), count=count)
 
 
 def _joined(parts: list[Sample], share: float) -> Sample:

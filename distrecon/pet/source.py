@@ -100,20 +100,16 @@ class EventsInMemory:
         return self._blocks(self.events, cyclic)
 
     def delayeds(self, cyclic: BlockCyclic) -> Iterator[Events]:
-        return (
-            iter(()) if self.delayed_events is None else self._blocks(self.delayed_events, cyclic)
-        )
+        events = self.delayed_events
+        return iter(()) if events is None else self._blocks(events, cyclic)
 
     def shared(self, world: World, threads: int, scratch: Path | None) -> "EventsInMemory":
         return self
 
     def excerpts(self, world: World) -> tuple[Excerpt, Excerpt]:
         def excerpt(events: Events | None) -> Excerpt:
-            parts = (
-                [(evenly_spaced(events, 2 * EXCERPT_EVENTS // sharers), len(events))]
-                if events
-                else []
-            )
+            most = 2 * EXCERPT_EVENTS // sharers
+            parts = [(evenly_spaced(events, most), len(events))] if events else []
             if self.sharded:
                 parts = [part for each in world.allgather(parts) for part in each]
             return Excerpt.of([block for block, _ in parts], sum(count for _, count in parts))

@@ -1,12 +1,10 @@
 """A segment's events, which each rank can go through as often as it needs."""
 
-import io
 import logging
-import pickle
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -64,9 +62,8 @@ class InputStream:
             hashed = fingerprint_of(indices ^ self.salt, events.columns().values())
         dropped = counted({UNSELECTED: ~chosen & ~untrue, UNTRUE: untrue})
         counts = EventCounts(len(events), dropped, fingerprint=hashed)
-        return EventBlock(
-            *(indices, events) if chosen.all() else (indices[chosen], events[chosen]), counts
-        )
+        indices, events = (indices, events) if chosen.all() else (indices[chosen], events[chosen])
+        return EventBlock(indices, events, counts)
 
 
 @dataclass(eq=False)
@@ -119,19 +116,15 @@ def handed_to(
     # In a random order, so that the ranks do not all send to one group at once.
     waiting = [pieces[at] for at in np.random.default_rng(world.rank).permutation(len(pieces))]
     while world.count(len(waiting)):
-        messages, size = [bytearray() for _ in range(world.size)], 0
+        messages, size = [list[Any]() for _ in range(world.size)], 0
         while waiting and size < MAX_BLOCK:
             at, names, spilled = waiting.pop()
             columns, ranks = spilled.read(), groups[at]
             for number, rank in enumerate(np.roll(ranks, len(waiting) + world.rank)):
                 part = [np.array_split(column, len(ranks))[number] for column in columns]
-                messages[rank] += pickle.dumps((at, names, part), 5) if len(part[0]) else b""
+                messages[rank] += [(at, names, part)] if len(part[0]) else []
             size += len(columns[0])
-        sent, sizes = np.frombuffer(b"".join(messages), np.uint8), np.array([*map(len, messages)])
-        received = world.alltoall(sent, sizes)
-        reader = io.BytesIO(received.data)
-        while reader.tell() < len(received):
-            at, names, columns = pickle.load(reader)
+        for at, names, columns in world.alltoall_objects(messages):
             found[at].pieces.append((names, scratch.spill(columns)))
     return found
 
@@ -145,10 +138,8 @@ def _by_window(
     for block in blocks:  # to the last, since the ranks read in step
         total, times = total + block.counts, block.events.columns()["time_s"]
         places = np.searchsorted(windows.ravel(), times, side="right")
-        order, ends = (
-            places.argsort(kind="stable"),
-            np.bincount(places, None, windows.size).cumsum(),
-        )
+        order = places.argsort(kind="stable")
+        ends = np.bincount(places, None, windows.size).cumsum()
         try:
             scratch = scratch or Scratch(folder)
             for at, rows in enumerate(np.split(order, ends)[1 : windows.size : 2]):

@@ -19,9 +19,10 @@ LEAST_CHUNK_RAYS = 1 << 12
 
 @dataclass(frozen=True)
 class Budget:
-    """chunk_rays: the most rays in one sorted order. resident_rays: beyond these, chunks go to
-    scratch. fixed_bytes: all that does not grow with the rays. expected_rays: about how
-    many the rank will get, if that is known.
+    """`fixed_bytes` is all the memory that does not grow with the rays.
+
+    At most `chunk_rays` are sorted together, and chunks beyond `resident_rays` go to scratch. The
+    rank will get about `expected_rays`, if that is known.
     """
 
     fixed_bytes: int

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -52,11 +53,11 @@ def unsorted_rounds(table: Float32, threads: int) -> Iterator[list[Bundle]]:
 
 
 class Bundler:
-    """Orders a table of at most MAX_SORTED rays, by a tree that a sample of them shapes."""
+    """It orders tables of at most MAX_SORTED rays, by a tree that a sample of the first shapes."""
 
     def __init__(self, layout: Layout, table: Float32, tof: bool, threads: int) -> None:
         self.whole, self.threads = layout.whole, threads
-        count = table.shape[1]
+        self.count = count = table.shape[1]
         size = min(count // SAMPLE_ONE_IN, SAMPLE_RAYS) + SAMPLE_RAYS_PER_THREAD * threads
         if count > size:
             table = table.take(np.sort(np.random.default_rng(0).integers(count, size=size)), axis=1)
@@ -72,7 +73,7 @@ class Bundler:
         t, slabs = (self.features[0, met], self.features[5, met].mean()) if met.any() else (met, 1)
         # Rays that all span the image, as without TOF, gain nothing from being parted along t.
         stretch = slabs / 3 if t.std() > slabs / 8 else 2 * t.mean() + 1
-        keys, ends = order.sort_keys(table, self._tree(), slabs, stretch, self.threads)
+        keys, ends = order.sort_keys(table, self._tree, slabs, stretch, self.threads)
         leaves = [range(a, b) for a, b in pairwise([0, *ends]) if a < b]
         _sort_each([keys[leaf.start : leaf.stop] for leaf in leaves], self.threads)
         keys &= np.uint64(MAX_SORTED - 1)
@@ -99,6 +100,7 @@ class Bundler:
         else:
             yield bundle
 
+    @cached_property
     def _tree(self) -> Array:
         """Forks that part each axis's rays among the threads, and then until they fit a tile."""
         nodes = [*((members, self.threads) for members in self.roots), (np.arange(0), 1)]

@@ -82,8 +82,15 @@ class Rays:
 
 
 def ends_of(events: Events) -> Float64:
-    """The rows x1 … z2, as the kernels take them."""
-    return np.array([getattr(events, name) for name in COORDINATES], dtype=np.float64)
+    """The rows x1 … z2, as the kernels take them. The array may be the events' own."""
+    columns, whole = [getattr(events, name) for name in COORDINATES], events.x1.base
+    if isinstance(whole, np.ndarray) and whole.shape == (6, len(events)) and whole.dtype == "f8":
+        rows = zip(whole, columns, strict=True)
+        if whole.flags.c_contiguous and all(
+            a.__array_interface__ == b.__array_interface__ for a, b in rows
+        ):
+            return np.lib.stride_tricks.as_strided(whole, writeable=False)
+    return np.array(columns, dtype=np.float64)
 
 
 def clip_events(
@@ -105,11 +112,16 @@ def clip_lines(layout: Layout, ends: Float64, threads: int) -> tuple[Rays, Array
     return Rays(table, tof=False), fates
 
 
-def sort_in_place(layout: Layout, rays: Rays, threads: int) -> Array:
-    """Put at most MAX_SORTED rays in bundles and in cache order. Returns where each came from."""
+def sort_in_place(
+    layout: Layout, rays: Rays, threads: int, bundler: Bundler | None = None
+) -> Array:
+    """Put at most MAX_SORTED rays in bundles and in cache order. Returns where each came from.
+
+    Passing the `bundler` of like rays saves making one.
+    """
     if not len(rays):
         return np.arange(0)
-    bundler = Bundler(layout, rays.table, rays.tof, threads)
+    bundler = bundler or Bundler(layout, rays.table, rays.tof, threads)
     origins, leaves = bundler.order(rays.table)
     spare = np.empty(len(rays), np.float32)
     for row in rays.rows():

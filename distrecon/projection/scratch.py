@@ -33,7 +33,7 @@ class Scratch:
 
 @dataclass(frozen=True)
 class Spilled:
-    """Arrays of one or two dimensions in a scratch file. kinds: the shape and type of each."""
+    """Arrays of one or two dimensions in a scratch file. `kinds` has each one's shape and type."""
 
     scratch: Scratch
     offset: int

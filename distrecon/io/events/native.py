@@ -1,7 +1,7 @@
 """distrecon's own HDF5 layout of events."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -116,7 +116,7 @@ def _open_group(
             )
 
     def read(held: HeldHdf5, rows: range) -> Events:
-        with held() as again:
+        with held(columns.stored) as again:
             values = _stored(again, columns.stored, rows)
         events = columns.events(values.__getitem__)
         for ids in (events.crystal1, events.crystal2):
@@ -140,7 +140,7 @@ def _open_group(
     return EventFile(acquisition, Stream(columns.fields, blocks, independent=True))
 
 
-def _stored(file: h5py.File, keys: Sequence[str], rows: range) -> dict[str, Array]:
+def _stored(file: Mapping[str, h5py.Dataset], keys: Sequence[str], rows: range) -> dict[str, Array]:
     return {key: file[key][rows.start : rows.stop] for key in keys}
 
 

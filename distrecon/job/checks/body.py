@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterator
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -33,10 +34,8 @@ def check_mu_map(mu_map: Image, segment: Segment, lines: TrueLines | None) -> It
     if (low == high).all():
         yield "The μ-map is 0 throughout, so it corrects nothing: check --mu-map."
         return
-    extent = ", ".join(
-        f"{axis} = {start:.0f} to {end:.0f}"
-        for axis, start, end in zip("xyz", low, high, strict=True)
-    )
+    ranges = zip("xyz", low, high, strict=True)
+    extent = ", ".join(f"{axis} = {start:.0f} to {end:.0f}" for axis, start, end in ranges)
     log.info(f"μ-map: matter at {extent} mm")
     mend = "check the origin, axes and voxel size of --mu-map, or move it with --mu-shift"
     if segment.detector and not segment.pose.fingerprint:
@@ -48,8 +47,9 @@ def check_mu_map(mu_map: Image, segment: Segment, lines: TrueLines | None) -> It
             )
     if lines is None or segment.attenuation is None:
         return
-    meeting = _Meeting(segment.attenuation, lines)
-    missing = 1 - meeting.share(lines, np.zeros(3))
+    integrals, unmoved = partial(_integrals, segment.attenuation), np.zeros((1, 3))
+    least = max(LEAST_INTEGRAL, GRAZING * np.quantile(integrals(lines.prompts, unmoved), 0.99))
+    missing = 1 - lines.share(lambda events: integrals(events, unmoved)[0] > least)
     if missing > lines.strays + 3 * lines.noise:
         yield (
             f"{min(missing, 1):.0%} of the events' lines miss the μ-map's matter, which lies at "
@@ -58,7 +58,7 @@ def check_mu_map(mu_map: Image, segment: Segment, lines: TrueLines | None) -> It
     elif missing > GAIN:
         few = lines.thinned(SHIFTED_LINES)
         shifts = [part * (high - low) * axis for part, axis in product(SHIFTS, np.eye(3))]
-        here, *moved = (meeting.share(few, shift) for shift in (np.zeros(3), *shifts))
+        here, *moved = few.share(lambda e: integrals(e, np.vstack([unmoved, shifts])) > least)
         if (gain := max(moved) - here) > GAIN + few.noise:
             shift = shifts[int(np.argmax(moved))]
             yield (
@@ -68,18 +68,8 @@ def check_mu_map(mu_map: Image, segment: Segment, lines: TrueLines | None) -> It
             )
 
 
-class _Meeting:
-    """Which lines pass through the body."""
-
-    def __init__(self, attenuation: Attenuation, lines: TrueLines) -> None:
-        self.attenuation = attenuation
-        densest = np.quantile(self._integrals(lines.prompts, np.zeros(3)), 0.99)
-        self.least = max(LEAST_INTEGRAL, GRAZING * densest)
-
-    def share(self, lines: TrueLines, shift_mm: Float64) -> float:
-        """The share that does so, with the body moved by `shift_mm`."""
-        return lines.share(lambda events: self._integrals(events, shift_mm) > self.least)
-
-    def _integrals(self, events: Events, shift_mm: Float64) -> Array:
-        ends = ends_of(events) - np.tile(shift_mm, 2)[:, None]
-        return self.attenuation(ends, ordered=True)
+def _integrals(attenuation: Attenuation, events: Events, shifts_mm: Float64) -> Array:
+    """The ∫μ as [shift, line], with the body moved by each of some shifts."""
+    ends = ends_of(events)[:, None] - np.tile(shifts_mm, 2).T[..., None]
+    flat = np.ascontiguousarray(ends.reshape(6, -1))
+    return attenuation(flat, ordered=True).reshape(len(shifts_mm), -1)

@@ -80,9 +80,8 @@ def _along(name: str, detector: Detector, z: Array) -> Iterator[str]:
     stated = f"The scanner reaches from z = {low:.0f} to {high:.0f} mm"
     beyond = np.mean((z < low - margin) | (z > high + margin))
     # Wherever the source is, some photons reach one end, unless their slope is limited.
-    limited = crystals and (
-        crystals.max_ring_difference is not None or crystals.modules is not None
-    )
+    limits = (crystals.max_ring_difference, crystals.modules) if crystals else ()
+    limited = any(limit is not None for limit in limits)
     levels = np.unique(z.round(2))
     step = np.median(np.diff(levels)) if len(levels) > 1 else math.inf
     unreached = min(z.min() - low, high - z.max()) - step - (high - low) * (0.025 + 30 / len(z))

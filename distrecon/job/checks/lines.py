@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -26,17 +27,15 @@ class TrueLines:
     delayeds: Events | None = None
     randoms: float = 0.0
 
-    def share(self, marks: Callable[[Events], Array]) -> float:
-        """The share of the prompts that a function marks, net of randoms."""
-        random = np.mean(marks(self.delayeds)) if self.delayeds else 0.0
-        return float((np.mean(marks(self.prompts)) - self.randoms * random) / (1 - self.randoms))
+    def share(self, marks: Callable[[Events], Array]) -> Any:
+        """The share of the prompts that a function marks, net of randoms, for each of its rows."""
+        random = np.mean(marks(self.delayeds), axis=-1) if self.delayeds else 0.0
+        return (np.mean(marks(self.prompts), axis=-1) - self.randoms * random) / (1 - self.randoms)
 
     def in_body(self, pose: Pose) -> "TrueLines":
         """The lines in the body's frame, without those that have no pose."""
-        prompts, delayeds = (
-            each and pose.in_body(each[~pose.in_gaps(each)])
-            for each in (self.prompts, self.delayeds)
-        )
+        both = self.prompts, self.delayeds
+        prompts, delayeds = (each and pose.in_body(each[~pose.in_gaps(each)]) for each in both)
         return TrueLines(prompts or self.prompts, delayeds, self.randoms if delayeds else 0.0)
 
     def thinned(self, most: int) -> "TrueLines":
@@ -59,9 +58,8 @@ class TrueLines:
 
 def lines_of(survey: Survey, selection: Selection) -> TrueLines | None:
     """The lines that the job selects, or None if they are too few to judge by."""
-    (prompts, count), (delayeds, late) = (
-        _selected(sample, selection) for sample in (survey.prompts, survey.delayeds)
-    )
+    prompts, count = _selected(survey.prompts, selection)
+    delayeds, late = _selected(survey.delayeds, selection)
     if prompts is None or len(prompts) < LEAST_LINES or late > MOST_RANDOMS * count:
         return None
     return TrueLines(prompts, delayeds, late / count) if delayeds else TrueLines(prompts)

@@ -29,9 +29,9 @@ STEPS = np.array([GOLDEN, math.sqrt(2) - 1, math.sqrt(3) - 1])
 
 @dataclass(frozen=True, eq=False)
 class Fans:
-    """counts: [crystal, group of partners] at efficiency 1, for this rank's crystals, `own`.
+    """The fan sums of this rank's crystals, `own`, as `counts` in [crystal, group of partners].
 
-    groups: that of each of the `live` crystals. error: of a fan's sum, relative to it.
+    They are for efficiencies of 1, and have a relative `error`. Each `live` crystal has a group.
     """
 
     live: Array
@@ -49,7 +49,7 @@ class Fans:
 
 
 def sum_fans(source: KnownSource, guess: Float64, tolerance: float, world: World) -> Fans:
-    """With as many lines as bring the relative error of a fan's sum under `tolerance`.
+    """Sum enough lines to bring the relative error of a fan's sum under `tolerance`.
 
     Uneven partners need more lines, so `guess` is as uneven as the efficiencies, on any scale.
     """
@@ -100,7 +100,7 @@ class _Lattice:
         self.groups = np.unique(keys, return_inverse=True)[1]
 
     def lines_needed(self, guess: Float64, tolerance: float) -> tuple[int, float]:
-        """Doubled until two shifts of the lattice agree. Also returns the error that is left."""
+        """Double the lines until two shifts of the lattice agree. Returns the error too."""
         rng, lines = np.random.default_rng(1), FEWEST_LINES
         means = _means(self.groups, guess[self.live])
         rows = rng.integers(len(self.live), size=TRIAL_CRYSTALS)
@@ -118,19 +118,15 @@ class _Lattice:
 
     def fans(self, rows: Array, lines: int, shifts: Float64) -> Float64:
         """The counts of these crystals with each group, from so many lines each."""
-        strips, sideways, chances = self._strips(
-            rows, (np.arange(lines) + shifts[0, :, None]) / lines
-        )
+        shares = (np.arange(lines) + shifts[0, :, None]) / lines
+        strips, sideways, chances = self._strips(rows, shares)
         lattice = shifts[1:, :, None] + STEPS[:, None, None] * np.arange(lines)
         along, own_sideways, own_upwards = (lattice - np.floor(lattice)).reshape(3, -1)
         upwards, places = np.modf(along * self.sizes[strips])
         first, second = np.repeat(rows, lines), self.firsts[strips] + places.astype(np.intp)
-        events = Events(
-            *self._on_faces(first, own_sideways, own_upwards),
-            *self._on_faces(second, sideways, upwards),
-            crystal1=self.live[first],
-            crystal2=self.live[second],
-        )
+        ends = [*self._on_faces(first, own_sideways, own_upwards)]
+        ends.extend(self._on_faces(second, sideways, upwards))
+        events = Events(*ends, crystal1=self.live[first], crystal2=self.live[second])
         valid = np.flatnonzero(self.scanner.in_coincidence(self.live[first], self.live[second]))
         weights = np.square(self.sides[first] * self.sides[second]) * self.sizes[strips] / chances
         width = self.groups.max() + 1
@@ -140,7 +136,7 @@ class _Lattice:
         return np.asarray(sums, np.float64).reshape(len(rows), width)
 
     def _strips(self, rows: Array, shares: Float64) -> tuple[Array, Float64, Float64]:
-        """For shares of each fan: the strip, how far across it, and the strip's chance."""
+        """Given shares of each fan, find the strip, the place across it, and its chance."""
         clearances = self.source.outline.clearance_mm(self.across[rows, None], self.middles)
         behind = (clearances < self.reaches) * self.sizes
         chances = behind / behind.sum(axis=1, keepdims=True).clip(min=1)

@@ -19,7 +19,7 @@ FIELD = 0.7
 
 @dataclass(frozen=True, eq=False)
 class Tally:
-    """It counts the events that each crystal took part in, all, and those that miss the source."""
+    """It counts the events of each crystal, all events, and those that miss the source."""
 
     fans: Float64
     events: int

@@ -51,6 +51,7 @@ class CrystalDetector(Detector):
         self.crystals = self.cells = self.scanner
         radii = np.hypot(*self.scanner.positions_mm[:, :2].T)
         self.radii_mm = float(radii.min()), float(radii.max())
+        self._last_sum: ColumnPairs | None = None
         self._side_mm = math.sqrt(np.median(self.scanner.area_mm2))
 
     @cached_property
@@ -96,7 +97,7 @@ class CrystalDetector(Detector):
     def place(self, events: Events) -> tuple[Events, Array]:
         first, second = events.crystal1, events.crystal2
         if not self.own_numbers or first is None or second is None:
-            ends = ends_of(events)
+            ends = np.require(ends_of(events), requirements="W")
             first, second = (nearest(*self._cubes, end, self.threads) for end in np.split(ends, 2))
             events = replace(events, **dict(zip(COORDINATES, ends, strict=True)))
         known = (np.minimum(first, second) >= 0) & (np.maximum(first, second) < len(self.scanner))
@@ -135,18 +136,19 @@ class CrystalDetector(Detector):
         for numbers in line_numbers(count, cyclic):
             valid, first, second = self._pairs(numbers)
             points = own.positions_mm[first], own.positions_mm[second]
-            areas = (
-                own.area_mm2[first] * own.area_mm2[second] * (len(self._live) ** 2 / (2 * count))
-            )
+            areas = own.area_mm2[first] * own.area_mm2[second]
+            areas *= len(self._live) ** 2 / (2 * count)
             yield LineSample(valid, Events.between(*points, crystal1=first, crystal2=second), areas)
 
     def line_sum(self, mu_map: Image | None, voxel_mm: Triple, max_pairs: float) -> LineSum:
-        own = self.scanner
+        own, last = self.scanner, self._last_sum
         if max_pairs == MAX_PAIRS and self._columns:
-            limits = own.max_ring_difference, own.min_angle_deg
-            by_columns = ColumnPairs(self._columns, *limits, voxel_mm, mu_map, own.module_pairs)
-            if by_columns.is_accurate:
-                return by_columns
+            if not (last and last.body is mu_map and last.voxel_mm == voxel_mm):
+                limits = own.max_ring_difference, own.min_angle_deg
+                last = ColumnPairs(self._columns, *limits, voxel_mm, mu_map, own.module_pairs)
+                self._last_sum = last  # The plan asks for its memory before the job runs it.
+            if last.is_accurate:
+                return last
         return CrystalPairs(own, Attenuation(mu_map, self.threads) if mu_map else None, max_pairs)
 
     def _pairs(self, numbers: Array) -> tuple[Array, Array, Array]:

@@ -57,15 +57,9 @@ class Aperture:
         return math.atan2(self.most_rise_mm, chord)
 
     def taken(
-        self,
-        poses: Float64,
-        shares: Float64,
-        points: Float64,
-        ways: Float64,
-        step_mm: float,
-        rows: int,
+        self, poses: Array, shares: Array, points: Float64, ways: Float64, step_mm: float, rows: int
     ) -> Float32:
-        """For how much of the time each line is detected, as [point, way, row].
+        """The share of the time for which each line is detected, as [point, way, row].
 
         The lines run along `ways` through `points`, which each row lifts by another step.
         """
@@ -89,9 +83,8 @@ class Aperture:
         pose, point, way = chosen = np.nonzero(taken)
         weights = weights[pose, point] * shares[pose]
         lines, centered, reach = point * taken.shape[2] + way, centered[chosen], reach[chosen]
-        table = _stretches(
-            lines, centered - reach, centered + reach, weights, math.prod(taken.shape[1:]), rows
-        )
+        count = math.prod(taken.shape[1:])
+        table = _stretches(lines, centered - reach, centered + reach, weights, count, rows)
         return table.reshape(*taken.shape[1:], rows)
 
     def _chords(self, points: Float64, ways: Float64) -> tuple[Float64, Float64]:
@@ -99,10 +92,8 @@ class Aperture:
         offsets = points[..., 0] * ways[..., 1] - points[..., 1] * ways[..., 0]
         aside = np.arcsin((offsets / self.wall.radius_mm).clip(-1, 1))
         heading = np.arctan2(ways[..., 1], ways[..., 0])
-        first, second = (
-            self.cover[np.floor(end / math.tau * SECTORS).astype(int) % SECTORS]
-            for end in (heading - aside, heading + math.pi + aside)
-        )
+        turns = np.array([heading - aside, heading + math.pi + aside]) / math.tau
+        first, second = self.cover[np.floor(turns * SECTORS).astype(int) % SECTORS]
         within = np.abs(offsets) < self.most_offset_mm
         return self.wall.radius_mm * np.cos(aside), first * second * within
 
@@ -110,7 +101,7 @@ class Aperture:
 def _stretches(
     lines: Array, lows: Array, highs: Array, weights: Array, count: int, rows: int
 ) -> Float32:
-    """[line, row]: the weights of the stretches, by how much of each row they fill."""
+    """Sum the weights of stretches into [line, row], by how much of each row they fill."""
     places = (np.concatenate([lows, highs]) + 0.5).clip(0, rows)
     cells, weights = places.astype(np.intp), np.concatenate([weights, -weights])
     later = weights * (places - cells)

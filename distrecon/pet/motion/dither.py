@@ -60,21 +60,19 @@ class Dither:
             dx, dy = events.x2 - events.x1, events.y2 - events.y1
             aside *= self.around_mm / np.hypot(dx, dy).clip(min=1e-6)
             shifts = [-dy * aside, dx * aside, up * self.along_mm] * 2
-            ends: dict[str, Any] = {
-                name: getattr(events, name) + shift
-                for name, shift in zip(COORDINATES, shifts, strict=True)
-            }
+            pairs = zip(COORDINATES, shifts, strict=True)
+            ends: dict[str, Any] = {name: getattr(events, name) + shift for name, shift in pairs}
         return replace(events, **ends)
 
     def cell(self, image: Grid) -> Grid:
-        """One of the voxels in which even lines that are not spread leave next to no pattern."""
+        """A voxel so large that even lines without a dither leave next to no pattern in S."""
         x, y = (self.around_mm * max(round(mm / self.around_mm), 1) for mm in image.voxel_mm[:2])
         if not self.along_mm:
             return Grid((1, 1, 1), (x, y, image.voxel_mm[2]), (0, 0, image.centers_mm(2)[0]))
         return Grid((1, 1, 1), (x, y, self.along_mm / 2), (0, 0, self.first_ring_mm))
 
     def smoothed(self, in_cells: Float32, cell_mm: float, slice_mm: float) -> Float32:
-        """An S in such cells, as the spread lines give it in slices of this thickness."""
+        """Blur an S in such voxels as the dither does, for slices of this thickness."""
         from scipy.ndimage import convolve1d
 
         if not self.along_mm:

@@ -20,8 +20,8 @@ class Motion:
     """Poses, each of which holds from its time until the next one's, and the last for ever.
 
     The object's point p lies at Rz·Ry·Rx·p + t, with right-handed turns about the scanner's axes.
-    time_s: on the events' clock. translation_mm, rotation_deg: [pose, (x, y, z)].
-    A pose with a NaN in it is a gap, in which the object's place is not known.
+    `time_s` is on the events' clock, and the other arrays are [pose, (x, y, z)]. A pose with a NaN
+    in it is a gap, in which the object's place is not known.
     """
 
     time_s: Array
@@ -64,7 +64,7 @@ class Motion:
 
     @cached_property
     def poses(self) -> Float64:
-        """As matrices. A gap has that of no motion."""
+        """The poses as matrices. A gap has that of no motion."""
         columns = self.translation_mm, self.rotation_deg
         return matrices_of(*(np.where(self.known[:, None], each, 0) for each in columns))
 
@@ -105,5 +105,5 @@ class Motion:
 
     @cached_property
     def _corrections(self) -> Float64:
-        """With each entry's values side by side, as the events pick them."""
+        """The inverse poses, with each entry's values side by side for the events to pick."""
         return np.asfortranarray(inverted(self.poses))

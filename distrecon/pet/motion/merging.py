@@ -13,10 +13,7 @@ from distrecon.pet.motion.poses import joined, nearest_rotations
 
 @dataclass(frozen=True, eq=False)
 class Merged:
-    """spreads_mm: the RMS distance of the poses in each group from the one that stands for them.
-
-    groups: for each of the given poses, its group.
-    """
+    """Each given pose is in one of the `groups`, whose RMS radii are `spreads_mm`."""
 
     poses: Float64
     shares: Float64
@@ -66,7 +63,7 @@ class PoseTree:
         return Merged(poses, shares, np.sqrt(np.abs(squares) / shares), groups)
 
     def drawn(self, lot: float) -> tuple[Float64, Float64]:
-        """A member of each group, and the group's share. Over all lots, these are the poses."""
+        """A member of each group, and the group's share. All draws together give the poses."""
         rows, shares = [], []
         for number, (_, _, members, _, _) in enumerate(self._heap):
             sums = self._shares[members].cumsum()

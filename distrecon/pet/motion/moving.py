@@ -54,13 +54,10 @@ class MovingPose(Pose):
 
     def sensitivity(self, unmoved: SensitivityModel, windows: Sequence[Window]) -> SensitivityModel:
         used = self.shares() > 0
-        return MovingSensitivity(
-            **vars(replace(unmoved)),
-            poses=self.motion.poses[used],
-            shares=self.shares(*windows)[used],
-            dither=self.dither,
-            kept=self._in_air if len(self.timeline.windows) > 1 else None,
-        )
+        poses, shares = self.motion.poses[used], self.shares(*windows)[used]
+        kept = self._in_air if len(self.timeline.windows) > 1 else None
+        still = vars(replace(unmoved))
+        return MovingSensitivity(**still, poses=poses, shares=shares, dither=self.dither, kept=kept)
 
     def resting(self, window: Window, most: int, box: Grid, tolerance_mm: float) -> RestingPoses:
         shares = self.shares(window)
@@ -82,6 +79,8 @@ class _MeanPose(Pose):
     """The pose that stands for a group of like ones, in an estimate of scatter."""
 
     matrix: Float64
+
+    __eq__, __hash__ = object.__eq__, object.__hash__
 
     def in_body(self, events: Events, indices: Array | None = None) -> Events:
         return moved_events(events, inverted(self.matrix), 0)

@@ -12,7 +12,7 @@ from distrecon.grid import Grid
 
 
 def matrices_of(translation_mm: Array, rotation_deg: Array) -> Float64:
-    """p → Rz·Ry·Rx·p + t, for rows of three."""
+    """The matrices of p → Rz·Ry·Rx·p + t, given rows of translations and of rotations."""
     angles = np.radians(rotation_deg).T
     (cx, cy, cz), (sx, sy, sz) = np.cos(angles), np.sin(angles)
     rotations = [
@@ -68,7 +68,7 @@ def swept_mm(grid: Grid, poses: Float64) -> tuple[Float64, Float64]:
 
 
 def moved_events(events: Events, poses: Float64, rows: Array | int) -> Events:
-    """Both ends of each event under its row of `poses`. All else stays, its crystals too."""
+    """Move both ends of each event by its row of `poses`. All else stays, its crystals too."""
     ends: dict[str, Any] = {}
     with np.errstate(invalid="ignore", over="ignore"):
         for axis in range(3):

@@ -6,6 +6,7 @@ path. The mean attenuation belongs to the body.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -55,10 +56,8 @@ class MovingSensitivity(SensitivityModel):
         elif held.any():
             motion = self.poses[held], self.shares[held], (self.mu_map or self).grid
             tolerance_mm = TOLERANCE_VOXELS * min(grid.voxel_mm)
-            few, tree = (
-                PoseTree(*motion).merged(SHARP_POSES, tolerance_mm),
-                PoseTree(*motion, AXIAL),
-            )
+            few = PoseTree(*motion).merged(SHARP_POSES, tolerance_mm)
+            tree = PoseTree(*motion, AXIAL)
             factors: Float32 | float = 1.0
             if self.mu_map:
                 tree.merged(SHARP_POSES, tolerance_mm)
@@ -121,9 +120,8 @@ class MovingSensitivity(SensitivityModel):
         low, high = np.clip(swept_mm(grid, self.poses), middle - halves, middle + halves)
         margin = np.multiply(cells.voxel_mm, [2, 2, 3 if self.dither else 0])
         swept = covering(cells, low - margin, high + margin)
-        return SensitivityModel(
-            self.detector, swept, max_pairs=self.max_pairs, limit_bytes=self.limit_bytes
-        )
+        limits: dict[str, Any] = {"max_pairs": self.max_pairs, "limit_bytes": self.limit_bytes}
+        return SensitivityModel(self.detector, swept, **limits)
 
 
 def _running_mean(values: Float32, axis: int) -> Float32:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from distrecon.arguments.arrays import Float32, Float64
+from distrecon.arguments.arrays import Array, Float32
 from distrecon.grid import Grid, Image
 from distrecon.kernels import sheared
 from distrecon.parallel.world import World
@@ -39,7 +39,7 @@ class Views:
     grid: Grid
 
     def mean_attenuation(self, tree: PoseTree, world: World, threads: int) -> tuple[Float32, Nodes]:
-        """The mean at some nodes. Each view takes another pose from each of the tree's groups."""
+        """The mean attenuation factor at some nodes. Each view draws new poses from the tree."""
         motions = [tree.drawn(view * math.sqrt(3) % 1) for view in range(AZIMUTHS)]
         poses = np.concatenate([each for each, _ in motions])
         reach_mm = np.hypot(*carried(poses, corners_mm(self.body.grid)).T[:2]).max()
@@ -57,8 +57,8 @@ class Views:
         self,
         sums: Float32,
         azimuth: float,
-        angles: Float64,
-        motion: tuple[Float64, Float64],
+        angles: Array,
+        motion: tuple[Array, Array],
         threads: int,
     ) -> None:
         (x, y, z), (pixel_mm, _, slice_mm) = self._nodes, self._matter.grid.voxel_mm

@@ -7,10 +7,13 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32
 from distrecon.methods.likelihood import Likelihood, Scaled, em_pass
+from distrecon.parallel.boxes import even_cuts
 from distrecon.parallel.world import World
 from distrecon.pet.sampling import Sample
+from distrecon.pet.scatter.effort import Effort
 from distrecon.pet.scatter.field import Field
 from distrecon.pet.scatter.lines import CoarseLines, offsets_mm
+from distrecon.pet.scatter.transport import ScatterModel
 from distrecon.pet.segment import Segment
 from distrecon.projection.projector import Projector
 from distrecon.projection.rays import Rays, clip_lines, ends_of, sort_in_place
@@ -40,15 +43,18 @@ class Coarse:
 
     @classmethod
     def of(
-        cls, sample: Sample, segment: Segment, field: Field, lines: int, world: World
+        cls, sample: Sample, segment: Segment, model: ScatterModel, effort: Effort, world: World
     ) -> "Coarse":
-        """`lines` is how many to sample for S."""
-        assert segment.detector
-        tracer = RayTracer(field.grid, segment.detector.threads)
-        sensitivity = _sensitivity(field, segment, lines, world, tracer) * sample.share
-        subsets = max(
-            m for m in (1, 2, 3, UPDATES) if m == 1 or m * EVENTS_PER_SUBSET <= sample.count
-        )
+        """The field and its S depend only on the body and the effort, so like frames share them."""
+        if (key := (segment.pose, segment.attenuation, effort.share)) not in model.shared:
+            model.shared.clear()
+            field = Field.of(model, effort.share)
+            model.shared[key] = field, _sensitivity(field, segment, effort.sensitivity_lines, world)
+        field, unit = model.shared[key]
+        sensitivity = unit * float(segment.exposure * sample.share)
+        tracer = RayTracer(field.grid, model.threads)
+        most = max(sample.count // EVENTS_PER_SUBSET, 1)
+        subsets = max(count for count in (1, 2, 3, UPDATES) if count <= most)
         # Not the index modulo M, which may follow the order of the input or of the sampling.
         members = subsets, (sample.indices * np.sqrt(2) % 1 * subsets).astype(int)
         widths = segment.tof.width_ps(sample.events) if segment.tof else None
@@ -64,17 +70,29 @@ class Coarse:
         """The image after UPDATES subsets, given each event's attenuated randoms and scatter."""
         field, seen = self.field, self.sensitivity > 0
         projector = self.events.projector.with_additive(others / self.events.factors)
-        data, body = Likelihood(projector, Scaled(self.sensitivity)), np.float32(field.body & seen)
+        data = Likelihood(projector, Scaled(self.sensitivity))
+        body = (field.body & seen).astype(np.float32)
         # By density, since a voxel that the body's edge cuts holds only a part of the activity.
         matter = field.density[..., field.inner] * body
         shares, pulls = matter / field.around(matter).clip(min=1e-4), PULL_COUNTS * body
+        cuts = even_cuts(len(image), self.world.size)
+        own = slice(*cuts[self.world.rank :][:2])
+
+        def posterior(image: Float32, numerator: Float32, rows: slice) -> Float32:
+            """The mean of a gamma posterior, whose prior has the neighbours' mean."""
+            means = np.where(body[rows], field.around(image * body[rows]) * shares[rows], 1)
+            counts = image * data.subsets * numerator + pulls[rows]
+            return counts * means / (self.sensitivity[rows] * means + pulls[rows] + ~seen[rows])
 
         def update(image: Float32, numerator: Float32, *_: object) -> None:
-            """Take the mean of a gamma posterior, whose prior has the neighbours' mean."""
-            counts = image * data.subsets * numerator
-            means = np.where(body, field.around(image * body) * shares, 1)
-            image[...] = (counts + pulls) * means / (self.sensitivity * means + pulls + ~seen)
-            image *= float(counts.sum(dtype=np.float64)) / (self.counts(image) or 1)
+            """Each rank updates a slab, for which it needs one more row on either side."""
+            wide = slice(max(own.start - 1, 0), own.stop + 1)
+            new = posterior(image[wide], numerator[wide], wide)[own.start - wide.start :]
+            new = new[: own.stop - own.start]
+            products = image[own] * numerator[own], self.sensitivity[own] * new
+            counts, trues = self.world.sum(*(each.sum(dtype=np.float64) for each in products))
+            new *= data.subsets * counts / (trues or 1)
+            image[...] = self.world.allgather_rows(new, cuts)
 
         image = image.copy()
         em_pass(image, data, update, [[step % data.subsets] for step in range(UPDATES)])
@@ -99,10 +117,9 @@ class Coarse:
         return float((self.sensitivity * image).sum(dtype=np.float64))
 
 
-def _sensitivity(
-    field: Field, segment: Segment, lines: int, world: World, tracer: RayTracer
-) -> Float32:
-    """S, from a sample of the lines. It costs the same for any scanner."""
+def _sensitivity(field: Field, segment: Segment, lines: int, world: World) -> Float32:
+    """The S of a unit exposure, from a sample of the lines. It costs the same for any scanner."""
+    tracer = RayTracer(field.grid, field.threads)
 
     def chunks() -> Iterator[Rays]:
         assert segment.detector
@@ -110,7 +127,7 @@ def _sensitivity(
             near = np.flatnonzero(np.abs(offsets_mm(some.events)) < field.radius_mm)
             events = some.events[near]
             rays, _ = clip_lines(tracer.layout, ends_of(events), tracer.threads)
-            trues = segment.detector.trues(events, segment.exposure)
+            trues = segment.detector.trues(events, 1)
             trues *= segment.attenuation_factors(events)
             rays = rays.carrying(trues * some.areas_mm4[near])
             sort_in_place(tracer.layout, rays, tracer.threads)

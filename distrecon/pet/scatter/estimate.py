@@ -9,7 +9,6 @@ from distrecon.parallel.world import World
 from distrecon.pet.sampling import Sample
 from distrecon.pet.scatter.coarse import Coarse
 from distrecon.pet.scatter.effort import Effort
-from distrecon.pet.scatter.field import Field
 from distrecon.pet.scatter.fit import Acceptance, fit_scales, line_weights
 from distrecon.pet.scatter.lines import offsets_mm
 from distrecon.pet.scatter.profile import bin_middles_mm, profiles
@@ -29,8 +28,8 @@ def estimate_scatter(
 ) -> tuple[ScatterTable, ScatterFit]:
     """The segment gives the rest of b. The sample's events are usable, and on their crystals."""
     effort, wall = Effort(sample.count, model.wall), model.wall
-    field, widths = Field.of(model, effort.share), _typical_widths(sample, segment, world)
-    coarse = Coarse.of(sample, segment, field, effort.sensitivity_lines, world)
+    coarse = Coarse.of(sample, segment, model, effort, world)
+    field, widths = coarse.field, _typical_widths(sample, segment, world)
     acceptance = Acceptance.of(coarse, segment, widths, effort.fit_lines, sample.share)
     factors = coarse.events.factors
     b = segment.additive_term(sample.events, factors) if sample.events else None
@@ -84,15 +83,10 @@ def _alternate(
             # The weights come from a blurred image, so that they do not follow its noise.
             blurred, likely = field.around(image), levels * scales.clip(min=1)
             weights = line_weights(_combined(likely, on_lines), lines.trues(blurred))
-            scales = fit_scales(
-                scales,
-                on_events * levels[:, None],
-                events.trues(image) + others,
-                line_weights(_combined(likely, on_events), events.trues(blurred)) * in_field,
-                acceptance.counts(on_lines * weights) * levels,
-                predicted.sum(),
-                world,
-            )
+            own = line_weights(_combined(likely, on_events), events.trues(blurred)) * in_field
+            parts, rest = on_events * levels[:, None], events.trues(image) + others
+            totals = acceptance.counts(on_lines * weights) * levels
+            scales = fit_scales(scales, parts, rest, own, totals, predicted.sum(), world)
         scatter = _combined(scales * levels, on_events)
         image = coarse.cleared(coarse.improved(image, others + scatter))
         if number > PHYSICAL_ROUNDS and abs(scales @ predicted - before) <= CONVERGED * trues:

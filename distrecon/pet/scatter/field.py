@@ -8,8 +8,10 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32
 from distrecon.grid import Grid
+from distrecon.kernels import convolve
 from distrecon.pet.scatter.medium import AIR_PER_MM, BEYOND
 from distrecon.pet.scatter.transport import ScatterModel
+from distrecon.projection.support import Support
 
 # In radii of the scanner: the field within which any scanner records all of its lines.
 LEAST_RADIUS = 0.7
@@ -22,15 +24,16 @@ NEAR, FALL = 0.15, 0.4
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """grid: as long as the scanner. sources: the same, with more slices beyond either end.
+    """The `grid` is as long as the scanner, and `sources` has more slices beyond either end.
 
-    density: of the matter on `sources`, as a share of water's and at most 1.
+    `density` is that of the matter on `sources`, as a share of water's and at most 1.
     """
 
     radius_mm: float
     grid: Grid
     sources: Grid
     density: Float32
+    threads: int
 
     @classmethod
     def of(cls, model: ScatterModel, effort: float) -> "Field":
@@ -43,12 +46,11 @@ class Field:
         slices = min(math.ceil(wall.length_mm / size), MOST_SLICES)
         voxel, center = (size, size, wall.length_mm / slices), wall.low_z_mm + wall.length_mm / 2
         beyond = min(math.ceil(BEYOND * wall.radius_mm / voxel[2]), MOST_SLICES)
-        grid, sources = (
-            Grid((across, across, count), voxel, (0, 0, center))
-            for count in (slices, slices + 2 * beyond)
-        )
+        grid = Grid((across, across, slices), voxel, (0, 0, center))
+        sources = Grid((across, across, slices + 2 * beyond), voxel, (0, 0, center))
         mu = model.medium.on(sources)
-        return cls(radius, grid, sources, np.minimum(mu / WATER_PER_MM, 1) * (mu > AIR_PER_MM))
+        density = np.minimum(mu / WATER_PER_MM, 1) * (mu > AIR_PER_MM)
+        return cls(radius, grid, sources, density, model.threads)
 
     @property
     def inner(self) -> slice:
@@ -75,9 +77,11 @@ class Field:
 
     def around(self, image: Float32) -> Float32:
         """The mean of each voxel and its neighbours."""
-        from scipy.ndimage import uniform_filter
-
-        return uniform_filter(image, 3, mode="nearest").clip(min=0)
+        rows, taps = Support.whole(image.shape).rows, np.full(3, 1 / 3, np.float32)
+        image = np.ascontiguousarray(image, np.float32)
+        for axis in range(3):
+            convolve.along(axis, image, image := np.empty_like(image), rows, taps, self.threads)
+        return image
 
     def level(self, image: Array, weights: Array) -> float:
         """The activity per unit density in the body. `weights` say how well a voxel is known."""
@@ -99,7 +103,7 @@ class Field:
         return parts
 
     def level_beyond(self, near: Array, image: Array, weights: Array) -> float:
-        """A guess: the level in the part `near` an end, but never nothing."""
+        """Guess the level beyond an end from the part `near` it. The guess is never 0."""
         return 0.9 * self.level(image, weights * near) + 0.1 * self.level(image, weights)
 
     def importance(self, image: Float32, level: float) -> Float32:

@@ -46,9 +46,8 @@ def estimate_in_groups(
     """The segment has the rest of its b already."""
     sample, wall = _usable_sample(segment, world), model.wall
     most = int(np.clip(sample.count / sample.share / EVENTS_PER_GROUP, 1, MOST_GROUPS))
-    poses, shares, group_of = segment.pose.resting(
-        segment.window, most, model.medium.grid, TOLERANCE * wall.radius_mm
-    )
+    box, tolerance_mm = model.medium.grid, TOLERANCE * wall.radius_mm
+    poses, shares, group_of = segment.pose.resting(segment.window, most, box, tolerance_mm)
     members, tables = group_of(sample.events), {}
     fits = [ScatterFit(0.0, 1.0, bin_middles_mm(wall), *np.zeros((3, BINS)))]
     for group, (pose, share) in enumerate(zip(poses, shares, strict=True)):
@@ -72,7 +71,6 @@ def _usable_sample(segment: Segment, world: World) -> Sample:
     blocks = ((block.indices, block.events) for block in segment.prompts(world) if block.events)
     sample = draw_sample(blocks, 2 * MOST_EVENTS, world)
     events, usable = segment.usable(sample.events)
-    usable &= ((events.x1 != events.x2) | (events.y1 != events.y2)) & are_weights(
-        events.randoms_cps
-    )
+    usable &= (events.x1 != events.x2) | (events.y1 != events.y2)
+    usable &= are_weights(events.randoms_cps)
     return replace(sample, events=events)[usable].at_most(MOST_EVENTS, world)

@@ -45,9 +45,8 @@ def profiles(
     for lines in detector.sample_lines(LINES, world.cyclic):
         events, areas = lines.events, lines.areas_mm4
         for term in terms:
-            counts[1] += (
-                binned(events, term.counts(events) * areas) * segment.exposure / term.exposure
-            )
+            share = segment.exposure / term.exposure
+            counts[1] += binned(events, term.counts(events) * areas) * share
         scatter = table.at(ends_of(events)) * detector.trues(events, segment.exposure)
         counts[2] += binned(events, scatter * areas)
     return world.allreduce(counts)

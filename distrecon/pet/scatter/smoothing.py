@@ -13,64 +13,63 @@ import numpy as np
 
 from distrecon.arguments.arrays import Float32, Float64
 from distrecon.kernels.scatter_bands import along
+from distrecon.parallel.boxes import even_cuts
+from distrecon.parallel.world import World
 
+Sigmas = tuple[float, ...]
 FLAT = math.inf
 # For each factor in turn, the σ of its smoothing along each axis, in cells.
 # A factor that comes again takes out the blur that it left.
 ACROSS, AXIAL = (1.2, 1, FLAT, FLAT, 1), (FLAT, FLAT, 0, 0, FLAT)
-FACTORS = (
-    ACROSS,
-    ACROSS,
-    (FLAT, FLAT, 0.5, 0.5, 1),
-    (FLAT, 1, 0.7, 0.7, FLAT),
-    (2, 2, 1.5, 1.5, 2),
-    ACROSS,
-    AXIAL,
-)
+BY_CENTER, BY_OFFSET = (FLAT, FLAT, 0.5, 0.5, 1), (FLAT, 1, 0.7, 0.7, FLAT)
+FACTORS = ACROSS, ACROSS, BY_CENTER, BY_OFFSET, (2, 2, 1.5, 1.5, 2), ACROSS, AXIAL
 # A factor stays near 1 where the histogram holds less than this share of its mean.
 FAINT = 1e-3
 # The variance, in cells², that binning and interpolation add between them.
 CELL_VARIANCE = 1 / 12 + 1 / 6
 
 
-def smoothed(histogram: Float32, threads: int) -> Float32:
-    """Each factor brings the table's smoothed sums to those of the histogram."""
-    mean = np.float32(histogram.mean(dtype=np.float64))
+def smoothed(histogram: Float32, world: World, threads: int) -> Float32:
+    """The table for the sum of all ranks' histograms. Each rank works on some of the azimuths.
+
+    Each factor brings the table's smoothed sums to those of the histogram.
+    """
+    shape, cuts = histogram.shape, even_cuts(len(histogram), world.size)
+
+    def gathered(values: Float32, sigmas: Sigmas) -> Float32:
+        """The sums about the knots of each axis. The widest go first, and leave the least."""
+        for axis in sorted(range(1, 5), key=lambda axis: -sigmas[axis]):
+            values = along(axis, _basis(shape[axis], sigmas[axis]), values, threads)
+        values = world.allgather_rows(values, cuts)
+        if sigmas[0] == FLAT:
+            values = along(0, _basis(shape[0], FLAT), values, threads)
+        return _around(values, sigmas[0], threads)
+
+    def own(values: Float32) -> Float32:
+        return values[cuts[world.rank] : cuts[world.rank + 1]] if len(values) > 1 else values
+
+    histogram = world.reduce_scatter(histogram, cuts)
+    mean = np.float32(world.sum(histogram.sum(dtype=np.float64))[0] / math.prod(shape))
     if not mean > 0:
-        return np.zeros_like(histogram)
+        return np.zeros(shape, np.float32)
     histogram, table = histogram / mean, np.ones_like(histogram)
-    sums = {sigmas: _gathered(histogram, sigmas, threads) for sigmas in set(FACTORS)}
+    sums = {sigmas: gathered(histogram, sigmas) for sigmas in dict.fromkeys(FACTORS)}
     for sigmas in FACTORS:
-        wanted, found = sums[sigmas], _gathered(table, sigmas, threads)
+        wanted, found = sums[sigmas], gathered(table, sigmas)
         faint = np.float32(FAINT * wanted.mean())
-        table *= _spread((wanted + faint) / (found + faint), sigmas, table.shape, threads)
-    table *= _sharpening(table, (1, 0, FLAT, FLAT, 0), threads)
-    table *= _sharpening(table, AXIAL, threads) * mean
-    return table
+        factor = own(_around((wanted + faint) / (found + faint), sigmas[0], threads))
+        for axis in range(4, 0, -1):  # Axes with one knot are left to broadcasting.
+            if factor.shape[axis] > 1:
+                factor = along(axis, _basis(shape[axis], sigmas[axis]).T, factor, threads)
+        table *= factor
+    for sigmas, scale in (((1, 0, FLAT, FLAT, 0), 1), (AXIAL, mean)):
+        table *= own(_sharpening(gathered(table, sigmas), sigmas, threads)) * scale
+    return world.allgather_rows(table, cuts)
 
 
 def turned(values: Float32) -> Float32:
     """The same lines from the other end: at an azimuth that is greater by π."""
     return values[:, ::-1, :, :, ::-1].swapaxes(2, 3)
-
-
-def _gathered(values: Float32, sigmas: tuple[float, ...], threads: int) -> Float32:
-    """Sums about the knots of each axis. The widest go first, since they leave the least."""
-    for axis in sorted(range(5), key=lambda axis: -sigmas[axis]):
-        if axis or sigmas[0] == FLAT:
-            values = along(axis, _basis(values.shape[axis], sigmas[axis]), values, threads)
-    return _around(values, sigmas[0], threads)
-
-
-def _spread(
-    values: Float32, sigmas: tuple[float, ...], shape: tuple[int, ...], threads: int
-) -> Float32:
-    """From the knots back to the cells. Axes with one knot are left to broadcasting."""
-    values = _around(values, sigmas[0], threads)
-    for axis in range(4, 0, -1):
-        if values.shape[axis] > 1:
-            values = along(axis, _basis(shape[axis], sigmas[axis]).T, values, threads)
-    return values
 
 
 def _around(values: Float32, sigma: float, threads: int) -> Float32:
@@ -84,7 +83,7 @@ def _around(values: Float32, sigma: float, threads: int) -> Float32:
 
 @cache
 def _basis(count: int, sigma: float) -> Float64:
-    """[knot, cell]: the shares of each cell. There and back they smooth by about `sigma`."""
+    """The shares of each cell, as [knot, cell]. There and back they smooth by about `sigma`."""
     if sigma == 0 or count == 1:
         return np.eye(count)
     knots = np.linspace(0, count - 1, min(math.ceil((count - 1) / sigma) + 1, count))
@@ -96,9 +95,9 @@ def _gaussian(steps: Float64, sigma: float) -> Float64:
     return np.where(np.abs(steps) <= max(3 * sigma, 1), np.exp(-0.5 * (steps / sigma) ** 2), 0)
 
 
-def _sharpening(table: Float32, sigmas: tuple[float, ...], threads: int) -> Float32:
+def _sharpening(sums: Float32, sigmas: Sigmas, threads: int) -> Float32:
     """The factor that undoes the blur of the cells, to second order, along the axes of σ = 0."""
-    blurred = sums = _gathered(table, sigmas, threads)
+    blurred = sums
     for axis in (axis for axis, sigma in enumerate(sigmas) if sigma == 0):
         count = sums.shape[axis]
         beside = (np.eye(count, k=1) + np.eye(count, k=-1)) * CELL_VARIANCE / 2

@@ -22,7 +22,7 @@ LEAST_TRUES = 1e-3
 
 @dataclass(frozen=True)
 class Spectrum:
-    """resolution: the FWHM at 511 keV over 511 keV. It grows as √E.
+    """The `resolution` is the FWHM at 511 keV over 511 keV, and the FWHM grows as √E.
 
     Tables run from 0 to 511 keV, and are relative to their last value.
     """
@@ -45,7 +45,7 @@ class Spectrum:
 
     @cached_property
     def cross_sections(self) -> Float32:
-        """Klein and Nishina's. At these energies μ is Compton scatter and next to nothing else."""
+        """The Klein–Nishina cross sections. At these energies μ is nearly all Compton scatter."""
         k = _energies()
         log = np.log1p(2 * k)
         total = (1 + k) / k**2 * (2 * (1 + k) / (1 + 2 * k) - log / k)
@@ -54,7 +54,7 @@ class Spectrum:
 
     @property
     def least_energy(self) -> float:
-        """In units of 511 keV."""
+        """The energy below which a photon is given up, in units of 511 keV."""
         first = int(np.argmax(self.acceptances >= LEAST_ACCEPTANCE))
         return max((first - 1) / ENERGIES, LEAST_KEV / PEAK_KEV)
 

@@ -8,6 +8,7 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float32, Float64
 from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS, Events
 from distrecon.kernels import scatter_table as kernels
+from distrecon.parallel.world import World
 from distrecon.pet.scatter.smoothing import smoothed, turned
 from distrecon.pet.scatter.wall import Wall
 from distrecon.projection.rays import ends_of
@@ -54,7 +55,7 @@ class Axes:
 
 @dataclass(frozen=True, eq=False)
 class ScatterTable:
-    """Scatter in the units of f·survival: as the attenuated projection that gives as many trues.
+    """Scatter, as the attenuated projection that would give as many trues.
 
     `values` have one more azimuth at either end than the axes, where the lines turn round.
     """
@@ -64,8 +65,10 @@ class ScatterTable:
     threads: int
 
     @classmethod
-    def smoothing(cls, axes: Axes, histogram: Array, threads: int) -> "ScatterTable":
-        values = smoothed(histogram.astype(np.float32, copy=False).reshape(axes.shape), threads)
+    def smoothing(cls, axes: Axes, histogram: Array, world: World, threads: int) -> "ScatterTable":
+        """The table for the sum of all ranks' histograms."""
+        histogram = np.ascontiguousarray(histogram, np.float32).reshape(axes.shape)
+        values = smoothed(histogram, world, threads)
         ring = np.concatenate([turned(values[-1:]), values, turned(values[:1])])
         return cls(axes, np.ascontiguousarray(ring), threads)
 
@@ -76,7 +79,7 @@ class ScatterTable:
         return self.at(ends_of(events), shifts_mm)
 
     def at(self, ends: Float64, shifts_mm: Float64 | None = None) -> Float32:
-        """For lines x1 … z2: per mm at their TOF centres, or without those along the whole line."""
+        """The scatter of lines x1 … z2, per mm at their TOF centres or else along all of them."""
         axes, values = self.axes, self.values
         if axes.tof and shifts_mm is None:
             whole = values.sum(axis=4, keepdims=True) * np.float32(axes.step[4])

@@ -32,14 +32,14 @@ class Wall:
     @classmethod
     def through(cls, scanner: CrystalScanner) -> "Wall":
         live = scanner.efficiencies > 0
-        places, faces = scanner.positions_mm[live], scanner.normals[live, :2]
-        across, z = places[:, :2], places[:, 2]
-        faces = faces * np.sign((faces * across).sum(axis=1, keepdims=True))
+        x, y, z = scanner.positions_mm.T.compress(live, axis=1)
+        u, v, _ = scanner.normals.T.compress(live, axis=1)
+        outwards = np.sign(u * x + v * y)
         # Where no crystal faces a side, as between two panels, it stands back to the outermost.
-        distances = np.full(SIDES, np.hypot(*across.T).max())
-        sides = np.arctan2(faces[:, 1], faces[:, 0]) / ANGLES[1]
+        distances, across = np.full(SIDES, np.sqrt((x * x + y * y).max())), np.array([x, y]).T
+        sides = np.arctan2(v * outwards, u * outwards) / ANGLES[1]
         for side in np.unique([np.floor(sides + 1e-3), np.ceil(sides - 1e-3)]).astype(int):
-            distances[side] = np.einsum("ij,j", across, cls.normals[:, side]).max()
+            distances[side] = (x * cls.normals[0, side] + y * cls.normals[1, side]).max()
         # That is the outermost layer of crystals; photons stop in the middle one.
         some = across[:: len(across) // 4999 + 1]
         distances *= np.median((np.einsum("ij,jk", some, cls.normals) / distances).max(axis=1))

@@ -19,7 +19,7 @@ SHARPEN = 1 / 6
 
 
 def unevenness(columns: Columns, grid: Grid, row: range, reaches_mm: Float64) -> Float32 | None:
-    """[column, reach, slice]: the crystals' weights within reach, over their even ones."""
+    """The crystals' mean weights within a reach over even ones, as [column, reach, slice]."""
     if columns.roughness < EVEN:
         return None
     z_mm = grid.centers_mm(2)[0] + np.array(row) * grid.voxel_mm[2]

@@ -15,10 +15,14 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float32, Float64
 from distrecon.grid import Grid, Image
 from distrecon.kernels.planes import BAND, VECTOR
+from distrecon.parallel.boxes import Shape
+from distrecon.parallel.world import World
 from distrecon.pet.sensitivity.band_rows import sliced_body, unevenness
 from distrecon.pet.sensitivity.lines import PlaneLines, aligned, padded
 from distrecon.projection.rays import Rays, clip_lines
 from distrecon.projection.tracer import RayTracer
+
+Body = Image | None  # the μ-map, if there is one
 
 GROWTH = 0.55  # of the rise, from one band to the next
 MOST_SLOPE = 0.15  # likewise, over the plane's length
@@ -29,7 +33,7 @@ CELLS_PER_MEAN = 2  # the mean is smoother along t than μ is
 
 @dataclass(frozen=True, eq=False)
 class BandTables:
-    """As Bands in ext/bands.h."""
+    """The tables that the kernel takes, which ext/bands.h describes."""
 
     pattern: Float32
     bands: Array
@@ -54,7 +58,7 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Banding:
-    """rises_mm: of the bands that rise; as many fall. typical_mm: the length of a plane."""
+    """Bands rise by `rises_mm`, and as many fall, over a plane that is `typical_mm` long."""
 
     rises_mm: Float64
     typical_mm: float
@@ -70,20 +74,22 @@ class Banding:
         return cls(least + (np.array(rises) - least) * shrink, typical_mm)
 
     def tabulate(
-        self, lines: PlaneLines, cells: int, grid: Grid, body: Image | None, threads: int
+        self, lines: PlaneLines, cells: int, grid: Grid, body: Body, world: World, threads: int
     ) -> BandTables:
+        """The ranks share the lines, and each gets the whole tables."""
+        lines = lines[np.arange(world.rank, len(lines), world.size)]
         # The projector pads its rows, so the steps of t are folded into a few of them.
         folds = [Part(fold, 1, fold / FOLDS, (fold + 1) / FOLDS) for fold in range(FOLDS)]
         steps = self._trace(lines, folds, grid, (self._steps(grid) // FOLDS, FOLDS), threads)
-        pattern = np.pad(np.concatenate(steps), [(1, 0), (0, 0)]).cumsum(axis=0, dtype=np.float64)
+        pattern = np.pad(np.concatenate(world.allreduce(steps)), [(1, 0), (0, 0)])
+        pattern = pattern.cumsum(axis=0, dtype=np.float64)
 
         bands = np.zeros(2 * len(self.rises_mm), BAND)
         bands["rise_mm"] = np.concatenate([self.rises_mm, -self.rises_mm])
         bands["rise"] = bands["rise_mm"] / grid.voxel_mm[2]
         bands["smoothing"] = np.tile(self._smoothings()[1], 2)
-        in_cells = self._trace(
-            lines, self._cubic(lines), grid, (cells // CELLS_PER_MEAN, len(bands)), threads
-        )
+        shape = cells // CELLS_PER_MEAN, len(bands)
+        in_cells = world.allreduce(self._trace(lines, self._cubic(lines), grid, shape, threads))
         shares = np.pad(in_cells.swapaxes(0, 1), [(0, 1), (0, 0), (0, 0)])
         shares[1:] += in_cells.swapaxes(0, 1)
         totals = shares.sum(axis=1, keepdims=True)
@@ -104,9 +110,7 @@ class Banding:
             *(sliced_body(body, grid, row, lines.ends) if body else (0, None)),
         )
 
-    def nbytes(
-        self, lines: PlaneLines, cells: int, grid: Grid, body: Image | None, threads: int
-    ) -> int:
+    def nbytes(self, lines: PlaneLines, cells: int, grid: Grid, body: Body, threads: int) -> int:
         """The tables, and what it takes to make them."""
         row, slices = len(self._row(grid)), padded(grid.shape[2])
         shapes = (self._steps(grid) // FOLDS, FOLDS), (cells, 2 * len(self.rises_mm))
@@ -141,18 +145,12 @@ class Banding:
         for own in range(4):
             weights = np.ones(len(lines))
             for other in {0, 1, 2, 3} - {own}:
-                weights *= (rises - nodes[first + other]) / (
-                    nodes[first + own] - nodes[first + other]
-                )
+                node = nodes[first + other]
+                weights *= (rises - node) / (nodes[first + own] - node)
             yield Part(first + own + len(nodes) * (lines.rises_mm < 0), weights)
 
     def _trace(
-        self,
-        lines: PlaneLines,
-        parts: Iterable[Part],
-        grid: Grid,
-        shape: tuple[int, int],
-        threads: int,
+        self, lines: PlaneLines, parts: Iterable[Part], grid: Grid, shape: Shape, threads: int
     ) -> Float32:
         """∫ weight dt in [row, step of t, slice]."""
         (steps, bands), slices = shape, grid.shape[2]
@@ -176,7 +174,7 @@ class Banding:
 
 
 def _tracer(grid: Grid, steps: int, bands: int, threads: int) -> RayTracer:
-    """With x along t and y across the bands. Few threads pay, and each has its own sums."""
+    """A tracer whose x is t, and whose y runs across the bands. More threads would not pay."""
     center = steps / 2, (bands - 1) / 2, grid.center_mm[2]
     plane = Grid((steps, bands, grid.shape[2]), (1, 1, grid.voxel_mm[2]), center)
     return RayTracer(plane, min(threads, 8))

@@ -58,13 +58,13 @@ class ColumnPairs:
         ):
             own = counted(_mixed(pairs[world.rank :: world.size]), part)
             beams = (self._planes(*total.lines.ends, *pair) for pair in own)
-            total.add(beams, thin.grid, self.body, image, threads)
+            total.add(beams, thin.grid, self.body, image, world, threads)
         thin.merged(image, world).clip(0, out=out)
         out *= np.float32(1 / (2 * math.pi * math.prod(grid.voxel_mm)))
 
     @property
     def is_accurate(self) -> bool:
-        """If not, the columns have too little in common, and a sample of the pairs does better."""
+        """Whether the columns are alike enough. If not, a sample of the pairs does better."""
         return self.is_exact or max(kind.roughness for kind in self.kinds) < MOST_ROUGHNESS
 
     @cached_property
@@ -88,7 +88,7 @@ class ColumnPairs:
 
     @cached_property
     def noise(self) -> float:
-        """About how far bands are wrong: they give each line the mean weight of its neighbours."""
+        """The relative error of bands, which give each line the mean weight of its neighbours."""
         middle = np.concatenate([kind.xy_mm for kind in self.kinds]).mean(axis=0)
         lines_per_mm = 1e-9  # across the middle of the scanner
         for lines in self._lines:
@@ -125,7 +125,7 @@ class ColumnPairs:
 
     @cached_property
     def _alikeness(self) -> float:
-        """From 1 for rings to 3 for two flat panels, whose planes all err alike in a pixel."""
+        """It runs from 1 for rings to 3 for two panels, whose planes all err alike in a pixel."""
         directions = facings(np.concatenate([kind.normals for kind in self.kinds])).max() + 1
         return max(3 / math.sqrt(directions), 1)
 
@@ -157,10 +157,8 @@ class ColumnPairs:
 
     def _tiles(self, first: Columns, second: Columns) -> list[tuple[Array, Array]]:
         """Pairs of runs of columns, with those together that lie equally far apart."""
-        ours, theirs = (
-            np.array_split(np.arange(len(end)), math.ceil(len(end) / BEAM_COLUMNS))
-            for end in (first, second)
-        )
+        counts = len(first), len(second)
+        ours, theirs = (np.array_split(np.arange(n), math.ceil(n / BEAM_COLUMNS)) for n in counts)
         pairs = sorted(product(range(len(ours)), range(len(theirs))), key=lambda p: p[1] - p[0])
         return [(ours[a], theirs[b]) for a, b in pairs if first is not second or a <= b]
 
@@ -168,9 +166,8 @@ class ColumnPairs:
         """The valid planes from columns `a` of one kind to `b` of another, or later in the same."""
         a = a[:, None]
         way = second.xy_mm[b] - first.xy_mm[a]
-        facing = np.abs(
-            (way * first.normals[a]).sum(axis=2) * (way * second.normals[b]).sum(axis=2)
-        )
+        facing = np.abs((way * first.normals[a]).sum(axis=2))
+        facing *= np.abs((way * second.normals[b]).sum(axis=2))
         turn = np.abs(first.azimuths_deg[a] - second.azimuths_deg[b])
         valid = np.minimum(turn, 360 - turn) >= self.min_angle_deg - ANGLE_SLACK_DEG
         valid &= (facing > 0) & ((first is not second) | (a < b))
@@ -187,5 +184,5 @@ class ColumnPairs:
 
 
 def _mixed(tiles: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
-    """In an order in which any stretch has about the same work, so that the time left is right."""
+    """Shuffle tiles, so that any stretch has about the same work and the time left is right."""
     return [tiles[index] for index in np.argsort(np.arange(len(tiles)) * 0.6180339887 % 1)]

@@ -38,14 +38,9 @@ class Columns:
     def __getitem__(self, chosen: Array) -> "Columns":
         weights = self.weights[chosen]
         held = weights.any(axis=0)
-        return Columns(
-            self.xy_mm[chosen],
-            self.normals[chosen],
-            self.z_mm[held],
-            self.rings[held],
-            weights[:, held],
-            None if self.modules is None else self.modules[chosen],
-        )
+        modules = None if self.modules is None else self.modules[chosen]
+        levels = self.z_mm[held], self.rings[held], weights[:, held]
+        return Columns(self.xy_mm[chosen], self.normals[chosen], *levels, modules)
 
     @cached_property
     def profile(self) -> Float64:
@@ -95,16 +90,11 @@ def find_columns(scanner: CrystalScanner) -> list[Columns]:
     modules = _first_alike_modules(scanner)[live]
     if (modules != modules[in_column][column]).any():
         return []
-    weights = np.zeros(shape)
-    np.add.at(weights, (column, level), (scanner.area_mm2 * scanner.efficiencies)[live])
-    columns = Columns(
-        np.stack([x, y], axis=1)[in_column],
-        normals[in_column, :2],
-        z[in_level],
-        scanner.rings[live[in_level]],
-        weights,
-        modules[in_column],
-    )
+    areas = (scanner.area_mm2 * scanner.efficiencies)[live]
+    weights: Array = np.bincount(column * shape[1] + level, areas, math.prod(shape)).reshape(shape)
+    xy_mm, rings = np.stack([x[in_column], y[in_column]], axis=1), scanner.rings[live[in_level]]
+    levels = z[in_level], rings, weights
+    columns = Columns(xy_mm, normals[in_column, :2], *levels, modules[in_column])
     return _kinds(columns[np.argsort(columns.azimuths_deg, kind="stable")])
 
 
@@ -112,28 +102,29 @@ def _first_alike_modules(scanner: CrystalScanner) -> Array:
     """For each crystal, the first module that has the same partners as its own."""
     if scanner.modules is None:
         return np.zeros(len(scanner), int)
-    _, first, alike = np.unique(
-        scanner.module_pairs, axis=0, return_index=True, return_inverse=True
-    )
+    pairs = scanner.module_pairs
+    _, first, alike = np.unique(pairs, axis=0, return_index=True, return_inverse=True)
     return first[alike.ravel()][scanner.modules]
 
 
 def facings(normals: Float64) -> Array:
-    """Numbers from 0 on, which parallel faces share."""
+    """Number the directions of faces from 0 on, so that parallel faces share a number."""
     # A normal has either sign. The cut is at an angle that no scanner favours.
     return _labels((np.arctan2(normals[:, 1], normals[:, 0]) + 1) % np.pi, SAME_DIRECTION)
 
 
 def _labels(values: Array, slack: float) -> Array:
     """Rising numbers, which values share if no gap wider than `slack` parts them."""
-    distinct, inverse = np.unique(values, return_inverse=True)
-    return np.cumsum(np.diff(distinct, prepend=distinct[0]) > slack)[inverse]
+    ordered = np.sort(values)
+    return ordered[1:][np.diff(ordered) > slack].searchsorted(values, side="right")
 
 
 def _groups(*labels: Array) -> tuple[Array, Array]:
     """One member of each group of equal labels, and everyone's group."""
     keys = np.ravel_multi_index(labels, [label.max() + 1 for label in labels])
-    _, members, groups = np.unique(keys, return_index=True, return_inverse=True)
+    groups = _labels(keys, 0)
+    members = np.full(groups.max() + 1, len(keys))
+    np.minimum.at(members, groups, np.arange(len(keys)))
     return members, groups
 
 

@@ -18,7 +18,7 @@ FACE_SLACK = 1e-9
 
 @dataclass(frozen=True, eq=False)
 class Courses:
-    """As ext/crossings.h describes them."""
+    """The lines' paths through the slices, which ext/crossings.h describes."""
 
     crossings: Array
     starts: Array
@@ -28,7 +28,7 @@ class Courses:
 
 @dataclass(frozen=True, eq=False)
 class LineTables:
-    """As Lines in ext/crossings.h."""
+    """The tables that the kernel takes, which ext/crossings.h describes."""
 
     squared_rises: Float32
     levels: Array
@@ -43,14 +43,11 @@ def tabulate_lines(lines: PlaneLines, cells: int, grid: Grid, body: Image | None
     spare = [(0, 0), (0, padded(len(lines)) - len(lines))]
     z_mm, levels = np.pad(lines.z_mm, spare), np.pad(lines.levels, spare)
     levels[0, len(lines) :] = len(lines.ends[0].z_mm)
-    return LineTables(
-        np.square(z_mm[1] - z_mm[0]).astype(np.float32),
-        np.ascontiguousarray(levels),
-        [aligned(end.relative, len(end.z_mm) + 1) for end in lines.ends],
-        _courses(z_mm, cells, grid),
-        _courses(z_mm, cells, body.grid) if body else None,
-        aligned(body.values, padded(body.grid.shape[2])) if body else None,
-    )
+    squares = np.square(z_mm[1] - z_mm[0]).astype(np.float32)
+    weights = [aligned(end.relative, len(end.z_mm) + 1) for end in lines.ends]
+    courses = _courses(z_mm, cells, grid), _courses(z_mm, cells, body.grid) if body else None
+    mu = aligned(body.values, padded(body.grid.shape[2])) if body else None
+    return LineTables(squares, np.ascontiguousarray(levels), weights, *courses, mu)
 
 
 def line_table_bytes(lines: PlaneLines, cells: int, grid: Grid, body: Image | None) -> int:

@@ -18,7 +18,7 @@ MARGIN_SLICES = 2
 
 
 def steep_lines(lines: PlaneLines, body: Image | None, slice_mm: float, caution: float) -> Array:
-    """Whether each line can. `caution` multiplies the rise that is asked of them."""
+    """Whether each line is steep enough for a band. `caution` multiplies the least rise."""
     low, high = np.sort(lines.z_mm, axis=0) + np.array([[-1], [1]]) * MARGIN_SLICES * slice_mm
     levels_mm = np.concatenate([end.z_mm for end in lines.ends])
     near_an_end = (low < levels_mm.min()) | (high > levels_mm.max())

@@ -39,7 +39,7 @@ class PlaneLines:
 
     @cached_property
     def z_mm(self) -> Float64:
-        """[end, line]"""
+        """The heights of the lines' ends, as [end, line]."""
         return np.array([end.z_mm[at] for end, at in zip(self.ends, self.levels, strict=True)])
 
     @property
@@ -47,7 +47,7 @@ class PlaneLines:
         return self.z_mm[1] - self.z_mm[0]
 
     def meeting(self, grid: Grid) -> "PlaneLines":
-        """Those that come within a slice of the grid."""
+        """The lines that come within a slice of the grid."""
         reach_mm = grid.extent_mm[2] / 2 + grid.voxel_mm[2]
         heights = self.z_mm - grid.center_mm[2]
         return self[(heights.min(axis=0) < reach_mm) & (heights.max(axis=0) > -reach_mm)]
@@ -59,7 +59,7 @@ def padded(count: int) -> int:
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Float32:
-    """No vector of it straddles two lines of the cache."""
+    """Zeros in memory that begins at a cache line, so that no vector straddles two."""
     memory = np.zeros(math.prod(shape) + VECTOR, np.float32)
     skip = -memory.ctypes.data // memory.itemsize % VECTOR
     return memory[skip : skip - VECTOR].reshape(shape)

@@ -4,7 +4,7 @@ It is a ratio of two sums over the same lines, with and without the body, so the
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -41,7 +41,8 @@ class MeanAttenuation:
         for body, part in zip((self.body, None), shares(meter, (3, 2)), strict=True):
             views = counted(range(world.rank, AZIMUTHS, world.size), part)
             image = thin.zeros()
-            total.add((self._view(grid, view) for view in views), thin.grid, body, image, threads)
+            beams = (self._view(grid, view) for view in views)
+            total.add(beams, thin.grid, body, image, world, threads)
             sums.append(thin.merged(image, world))
         if thin.whole != grid:
             centers_mm = thin.whole.centers_mm(2)
@@ -62,12 +63,8 @@ class MeanAttenuation:
         slice_mm, middle_mm = length_mm / MOST_SLICES, self.scanner.center_z_mm
         low, high = (grid.centers_mm(2)[[0, -1]] - middle_mm) / slice_mm
         low, high = math.floor(low) - 1, math.ceil(high) + 1
-        coarse = replace(
-            grid,
-            shape=(*grid.shape[:2], high - low),
-            voxel_mm=(*grid.voxel_mm[:2], slice_mm),
-            center_mm=(*grid.center_mm[:2], middle_mm + (low + high) / 2 * slice_mm),
-        )
+        center_mm = *grid.center_mm[:2], middle_mm + (low + high) / 2 * slice_mm
+        coarse = Grid((*grid.shape[:2], high - low), (*grid.voxel_mm[:2], slice_mm), center_mm)
         return ThinSlices(coarse, 1)
 
     def _sum(self, grid: Grid) -> PlaneSum:
@@ -79,9 +76,8 @@ class MeanAttenuation:
         weights[:, [0, -1]] = 0.5
         wall = Columns(np.zeros((1, 2)), np.zeros((1, 2)), z_mm, np.arange(levels), weights)
         lines = PlaneLines.between(wall, wall, None)
-        return PlaneSum(
-            lines, steep_lines(lines, self.body, slice_mm, CAUTION), 1.9 * self.scanner.radius_mm
-        )
+        steep = steep_lines(lines, self.body, slice_mm, CAUTION)
+        return PlaneSum(lines, steep, 1.9 * self.scanner.radius_mm)
 
     def _view(self, grid: Grid, view: int) -> Array:
         """Parallel planes, a pixel apart."""

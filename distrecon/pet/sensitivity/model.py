@@ -92,10 +92,8 @@ class SensitivityModel:
         ends = (np.array(self._lines.z_range_mm) - grid.low_mm[2]) / grid.voxel_mm[2]
         start, stop = np.floor(ends + np.array([0, 1 + 1e-6])).clip(0, nz)
         cuts = np.unique(np.linspace(start, stop, count + 1).round()).astype(int).tolist()
-        return [
-            (slice(a, b), boxes.subgrid(grid, np.array([[0, 0, a], [nx, ny, b]])))
-            for a, b in pairwise(cuts)
-        ]
+        corners = (np.array([[0, 0, a], [nx, ny, b]]) for a, b in pairwise(cuts))
+        return [(slice(*box[:, 2]), boxes.subgrid(grid, box)) for box in corners]
 
 
 def _blurred_where_seen(sensitivity: Float32, psf: Blur) -> Float32:

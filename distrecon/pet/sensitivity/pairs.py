@@ -43,15 +43,13 @@ class CrystalPairs:
     def nbytes(self, grid: Grid, threads: int) -> int:
         parts = 1 if math.isinf(_sampling_depth_mm(self.scanner, self.max_pairs)[0]) else 2
         body = self.attenuation.nbytes if self.attenuation else 0
-        lines = BYTES_PER_PAIR * PAIRS_PER_BATCH * threads + 2 * pairs.CRYSTAL.itemsize * len(
-            self.scanner
-        )
+        lines = BYTES_PER_PAIR * PAIRS_PER_BATCH * threads
+        lines += 2 * pairs.CRYSTAL.itemsize * len(self.scanner)
         return RayTracer(grid, threads, parts).nbytes + 4 * parts * grid.size + body + lines
 
     def fill(self, out: Float32, grid: Grid, world: World, threads: int, meter: Meter) -> None:
-        whole, error = estimate(
-            self.scanner, grid, self.attenuation, world, threads, self.max_pairs, meter
-        )
+        how = world, threads, self.max_pairs, meter
+        whole, error = estimate(self.scanner, grid, self.attenuation, *how)
         out[:] = DistributedImage.from_copies(world, whole).values
         if error is not None and whole.any():
             typical, worst = np.quantile(error[whole > 0] / whole[whole > 0], [0.5, 0.99])
@@ -87,9 +85,8 @@ def estimate(
         "high_z": z.max(),
         "sampling_depth_mm": min(depth_mm, 1e30),
     }
-    module_pairs = np.array(
-        [[1]] if scanner.modules is None else scanner.module_pairs, "u1", order="C"
-    )
+    allowed = [[1]] if scanner.modules is None else scanner.module_pairs
+    module_pairs = np.array(allowed, "u1", order="C")
     groups = math.ceil(len(crystals) / pairs.GROUP)
     partners = math.ceil(PAIRS_PER_BATCH * threads / kept_share / pairs.GROUP**2)
 
@@ -119,7 +116,7 @@ def estimate(
 
 
 def _live_crystals(scanner: CrystalScanner) -> Array:
-    """In an order that makes a group an arc of a ring, whose lines to another run side by side."""
+    """The live crystals, ordered so that a group is an arc whose lines run side by side."""
     crystals = np.zeros(len(scanner), pairs.CRYSTAL)
     crystals["position"] = scanner.positions_mm
     crystals["face"] = scanner.normals * (scanner.area_mm2 * scanner.efficiencies)[:, None]

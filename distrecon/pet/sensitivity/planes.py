@@ -8,14 +8,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32
-from distrecon.grid import Grid, Image
+from distrecon.grid import Grid
 from distrecon.kernels import planes
 from distrecon.parallel.boxes import even_cuts
 from distrecon.parallel.world import World
-from distrecon.pet.sensitivity.bands import Banding
+from distrecon.pet.sensitivity.bands import Banding, Body
 from distrecon.pet.sensitivity.crossings import line_table_bytes, tabulate_lines
 from distrecon.pet.sensitivity.lines import PlaneLines, aligned_zeros, padded
 from distrecon.projection.tracer import instruction_set
+
+Beams = Iterable[Array]  # Each is some planes side by side.
 
 LEAST_CELLS, RISE_PER_CELL_MM = 32, 24.0  # along t
 # The planes of a batch wait in the cache between being weighed and being spread.
@@ -24,7 +26,7 @@ BATCH_BYTES_PER_SLICE, MOST_BATCH_BYTES = 48 << 10, 128 << 20
 
 @dataclass(frozen=True, eq=False)
 class PlaneSum:
-    """Adds up planes that hold the same lines. Those marked `steep` go into bands."""
+    """It adds up planes that hold the same lines. Those marked `steep` go into bands."""
 
     lines: PlaneLines
     steep: Array
@@ -32,26 +34,20 @@ class PlaneSum:
     caution: float = 1.0  # multiplies the cells along t
 
     def add(
-        self, beams: Iterable[Array], grid: Grid, body: Image | None, image: Float32, threads: int
+        self, beams: Beams, grid: Grid, body: Body, out: Float32, world: World, threads: int
     ) -> None:
-        """Add Σ weight·cos³θ·survival·dt to a padded image. A beam is planes side by side."""
+        """Add Σ weight·cos³θ·attenuation·dt to a padded image."""
         gentle, steep = (lines.meeting(grid) for lines in self._split)
         if not (gentle or steep):
             return
-        banding = Banding.of(self._split[1], self.typical_mm) if steep else None
-        planes.back_project(
-            partial(_batches, (_meeting(beam, grid) for beam in beams)),
-            grid,
-            body.grid if body else grid,
-            tabulate_lines(gentle, self._cells, grid, body) if gentle else None,
-            banding.tabulate(steep, self._cells, grid, body, threads) if banding else None,
-            image,
-            _batch_bytes(grid, threads),
-            instruction_set(),
-            threads,
-        )
+        banding, cells = Banding.of(self._split[1], self.typical_mm) if steep else None, self._cells
+        batches = partial(_batches, (_meeting(beam, grid) for beam in beams))
+        exact = tabulate_lines(gentle, self._cells, grid, body) if gentle else None
+        bands = banding.tabulate(steep, cells, grid, body, world, threads) if banding else None
+        how = _batch_bytes(grid, threads), instruction_set(), threads
+        planes.back_project(batches, grid, body.grid if body else grid, exact, bands, out, *how)
 
-    def nbytes(self, grid: Grid, body: Image | None, threads: int) -> int:
+    def nbytes(self, grid: Grid, body: Body, threads: int) -> int:
         """What `add` takes, beside the image."""
         gentle, steep = self._split
         tables = line_table_bytes(gentle, self._cells, grid, body)
@@ -83,7 +79,7 @@ def _meeting(beam: Array, grid: Grid) -> Array:
     return beam[order][(np.abs(moments) < reach_x * np.abs(dy) + reach_y * np.abs(dx))[order]]
 
 
-def _batches(beams: Iterable[Array], size: int) -> Iterator[Array]:
+def _batches(beams: Beams, size: int) -> Iterator[Array]:
     waiting = np.empty(0, planes.PLANE)
     for beam in beams:
         waiting = np.concatenate([waiting, beam])

@@ -7,6 +7,7 @@ from scipy.ndimage import map_coordinates
 from distrecon import Cylinder
 from distrecon.kernels.scatter_bands import along
 from distrecon.parallel.cyclic import BlockCyclic
+from distrecon.parallel.world import World
 from distrecon.pet.detector.crystals import detector_of
 from distrecon.pet.scatter.lines import offsets_mm
 from distrecon.pet.scatter.table import Axes, ScatterTable
@@ -20,7 +21,9 @@ ENDS, SHIFTS = ends_of(LINES), np.random.default_rng(0).uniform(-60, 60, 2000)
 
 @pytest.fixture(scope="module")
 def table():
-    return ScatterTable.smoothing(AXES, np.random.default_rng(1).random(AXES.shape) ** 8, 2)
+    return ScatterTable.smoothing(
+        AXES, np.random.default_rng(1).random(AXES.shape) ** 8, World(), 2
+    )
 
 
 def places():
@@ -68,12 +71,12 @@ def test_smoothing_takes_out_the_noise_and_keeps_an_edge_that_moves_with_the_azi
     radii = np.hypot(offset - 20 * np.sin(turn), center + 20 * np.cos(turn))
     means = np.exp(-np.square((z1 + z2) / 80)) / (1 + np.exp((radii - 45) / 8))
     counts = np.random.default_rng(2).poisson(means)
-    found = ScatterTable.smoothing(axes, counts, 2).values[1:-1]
+    found = ScatterTable.smoothing(axes, counts, World(), 2).values[1:-1]
     core, fringe = (np.broadcast_to(part, axes.shape) for part in (radii < 35, radii > 60))
     assert np.std(found[core] / means[core]) < 0.1  # that of the counts is over 1
     assert found[fringe].sum() == pytest.approx(means[fringe].sum(), rel=0.1)
     assert found.sum() == pytest.approx(counts.sum(), rel=0.01)
-    assert not ScatterTable.smoothing(axes, 0 * counts, 2).values.any()
+    assert not ScatterTable.smoothing(axes, 0 * counts, World(), 2).values.any()
 
 
 @pytest.mark.parametrize("axis", range(3))
@@ -88,7 +91,7 @@ def test_smoothing_keeps_a_slope_to_the_edges():
     ramp = np.arange(AXES.shape[2])
     cells = np.broadcast_to(5 + ramp[:, None, None] + ramp[:, None], AXES.shape)
     np.testing.assert_allclose(
-        ScatterTable.smoothing(AXES, cells, 1).values[1:-1], cells, rtol=1e-4
+        ScatterTable.smoothing(AXES, cells, World(), 1).values[1:-1], cells, rtol=1e-4
     )
 
 

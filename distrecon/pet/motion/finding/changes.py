@@ -28,7 +28,7 @@ class Moments:
     tof: bool
 
     def __call__(self, events: Events) -> Array:
-        """[term, event], with a last row of ones."""
+        """The moments of events, as [term, event], with a last row of ones."""
         start = np.array([events.x1, events.y1, events.z1], np.float32)
         way = np.array([events.x2, events.y2, events.z2], np.float32) - start
         start -= self.region.center_mm.astype(np.float32)[:, None]
@@ -45,14 +45,14 @@ class Moments:
         return terms
 
     def add(self, sums: Float64, instants: Array, events: Events) -> None:
-        """To sums [instant, term], whose last column counts the events."""
+        """Add the events' moments to sums [instant, term], whose last column counts them."""
         for first in range(0, len(events), CHUNK_EVENTS):
             rows = slice(first, first + CHUNK_EVENTS)
             runs = np.flatnonzero(np.diff(instants[rows], prepend=-1))
             np.add.at(sums, instants[rows][runs], np.add.reduceat(self(events[rows]), runs, 1).T)
 
     def whitened(self, sums: Float64, sample: Events) -> Float64:
-        """Sums of terms that are independent, and have a variance of 1 in each event."""
+        """Transform the sums, so that their terms are independent and have unit variance."""
         variances, axes = np.linalg.eigh(np.cov(self(sample)[:-1]))
         kept = variances > 1e-6 * variances.max()
         return sums[:, :-1] @ axes[:, kept] / np.sqrt(variances[kept])
@@ -94,7 +94,7 @@ def find_changes(sums: Float64, counts: Array, least_events: int) -> list[int]:
 
 
 def subdivided(cuts: list[int], counts: Array, events: int) -> Array:
-    """With long stretches cut into equal counts, to follow a drift."""
+    """Cut long stretches into parts of equal counts, to follow a drift."""
     numbers = np.r_[0, counts.cumsum()]
     events = max(events, 2 * numbers[-1] / MOST_INTERVALS)
     edges = list(cuts)

@@ -20,7 +20,7 @@ FLATTEST = 0.2
 
 @dataclass(frozen=True)
 class Search:
-    """events: of each interval. enough: in voxels, a step so short that it is the last."""
+    """It takes so many `events` of each interval, and ends at a step of `enough` voxels."""
 
     events: float
     steps: int
@@ -37,9 +37,8 @@ def climbed(
 ) -> tuple[Float64, Float64]:
     """Better poses for the chosen intervals, and the share of their events that is explained."""
     space, voxel_mm = registration.space, registration.space.grid.voxel_mm[0]
-    counts = space.world.allreduce(
-        np.array([float(sum(len(half.shard) for half in halves)) for halves in rays])
-    )
+    own = [sum(len(half.shard) for half in halves) for halves in rays]
+    counts = space.world.allreduce(np.array(own, np.float64))
     gain = registration.gain if search.rotations else registration.gain_of_shifts
     climbs = {each: _Climb(gain, voxel_mm) for each in np.flatnonzero(chosen)}
     poses, explained = poses.copy(), np.zeros(len(poses))

@@ -29,9 +29,9 @@ DISTINCT = 30.0
 
 @dataclass(frozen=True, eq=False)
 class Found:
-    """starts: the intervals at which the poses begin. The first pose is that of no motion.
+    """The poses begin at the intervals `starts`, and the first is that of no motion.
 
-    doubtful: for each interval, whether it is unlike the others in every pose that was tried.
+    An interval is `doubtful` if it is unlike the others in every pose that was tried.
     """
 
     starts: Array
@@ -58,7 +58,7 @@ def find_poses(space: SearchSpace, samples: IntervalSamples, still: range) -> Fo
 def _rough_poses(
     space: SearchSpace, samples: IntervalSamples, rest: Float64, still: range
 ) -> tuple[Float64, Array]:
-    """Against the still intervals, and which of them are in doubt."""
+    """Register each interval roughly to the still ones, and say which poses are in doubt."""
     template, probe = _template(space, samples, rest, still, TEMPLATE_EVENTS // 3)
     sharp, rays = Registration.of(space, template, probe, False), _rays(space, samples, ROUGH)
     poses, explained = _approached(sharp, rays, rest, np.ones(len(rest), bool))
@@ -94,23 +94,19 @@ def _rays(space: SearchSpace, samples: IntervalSamples, search: Search) -> list[
 def _template(
     space: SearchSpace, samples: IntervalSamples, poses: Float64, intervals: range, events: int
 ) -> tuple[Template, Projector]:
-    """From about so many events of these intervals, and with a few of them as a probe."""
+    """Reconstruct a template from so many events of these intervals, and keep a few as a probe."""
     counts, corrections = samples.counts[intervals], inverted(poses)
 
     def lines(events: int, half: int, piece: int = 0, pieces: int = 1) -> Events:
         share = events / counts.sum()
         parts = (samples.half(each, half, share, piece, pieces) for each in intervals)
-        moved = [
-            moved_events(part, corrections, each)
-            for each, part in zip(intervals, parts, strict=True)
-        ]
+        moved = [moved_events(e, corrections, at) for at, e in zip(intervals, parts, strict=True)]
         return Events.concatenate(moved)
 
     probe = space.projector(lines(2 * PROBE_EVENTS, 0), shared=True)
     rough = np.square(probe.em(1))
-    merged = PoseTree(poses[intervals], counts, space.grid).merged(
-        TEMPLATE_POSES, space.grid.voxel_mm[0] / 2
-    )
+    tree = PoseTree(poses[intervals], counts, space.grid)
+    merged = tree.merged(TEMPLATE_POSES, space.grid.voxel_mm[0] / 2)
     # A pose in which the scanner sees less of the object took longer to give its counts.
     seen = np.zeros_like(rough)
     for pose, count in zip(merged.poses, merged.shares, strict=True):
@@ -121,13 +117,12 @@ def _template(
 
 
 def _joined(registration: Registration, poses: Float64, counts: Array) -> tuple[Array, Float64]:
-    """Neighbours whose poses differ by no more than noise become one, the likest first."""
+    """Join neighbours whose poses differ by no more than noise, the most alike first."""
     steps, starts, counts = registration.steps, np.arange(len(poses)), counts.astype(float)
     while len(poses) > 1:
         apart = steps.between(poses[:-1], poses[1:])
-        chi2 = (apart @ registration.precision * apart).sum(axis=1) / (
-            1 / counts[:-1] + 1 / counts[1:]
-        )
+        chi2 = (apart @ registration.precision * apart).sum(axis=1)
+        chi2 /= 1 / counts[:-1] + 1 / counts[1:]
         if chi2[first := int(chi2.argmin())] > DISTINCT:
             break
         counts[first] += counts[first + 1]

@@ -47,10 +47,10 @@ class Steps:
 
 @dataclass(frozen=True, eq=False)
 class Registration:
-    """changes: of each half along each way, [half, way, voxel].
+    """`changes` has the derivative of each half along each of six ways, as [half, way, voxel].
 
-    gain: from the mean score of some events to their step. It is 0 along ways that do not show.
-    precision: the inverse covariance of that step, for each event. unseen: how many do not show.
+    `gain` turns the mean score of some events into their step, and is 0 along the `unseen` ways.
+    `precision` is the inverse covariance of that step, for each event.
     """
 
     space: SearchSpace
@@ -104,7 +104,7 @@ class Registration:
 
     @property
     def gain_of_shifts(self) -> Float64:
-        """With the turns held at 0."""
+        """The gain if the rotations are held at 0."""
         strengths = np.linalg.pinv(self.gain, 1e-9)
         floor = FAINTEST * np.linalg.norm(strengths, 2)
         own, ways = np.linalg.eigh(strengths[:3, :3])
@@ -129,7 +129,7 @@ class Registration:
 
 
 def _gain(own: Array, shared: Array) -> tuple[Float64, Float64, int]:
-    """From Fisher's information in either half, and from what the two have in common."""
+    """Compute the gain from each half's Fisher information, and from what the two share."""
     strengths, ways = np.linalg.eigh(shared)
     noisy = np.einsum("ik,ij,jk->k", ways, own, ways)
     seen = strengths > SHARED * noisy + FAINTEST * strengths.max().clip(min=0)

@@ -47,16 +47,12 @@ class SearchSpace:
     def projector(
         self, *subsets: Events, operators: Sequence[Blur] = (), shared: bool = False
     ) -> Projector:
-        """That of this rank's events. If it is `shared`, its back projections are all ranks'."""
+        """A projector of this rank's events. If `shared`, it sums all ranks' back projections."""
         events, sizes = Events.concatenate(subsets), list(map(len, subsets))
-        widths, members = (
-            self.tof.width_ps(events) if self.tof else None,
-            np.arange(len(sizes)).repeat(sizes),
-        )
+        widths = self.tof.width_ps(events) if self.tof else None
+        members = len(sizes), np.arange(len(sizes)).repeat(sizes)
         world = self.world if shared else None
-        return Projector.of_events(
-            events, widths, self.tracer, world, (len(sizes), members), operators
-        )
+        return Projector.of_events(events, widths, self.tracer, world, members, operators)
 
     def seen(self, pose: Float64) -> Float32:
         """The sensitivity of each voxel in a pose, even if that lies beyond the grid."""
