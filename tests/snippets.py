@@ -7,6 +7,7 @@ import shlex
 import sys
 import tomllib
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 
 from distrecon.cli import VERBS, main
@@ -55,7 +56,8 @@ def follow(snippets):
             Path(name).write_text(snippet.code, "utf-8")
         elif snippet.language == "python":
             assert not snippet.excuse, "Python is always run"
-            exec(compile(snippet.code, f"<block {place + 1}>", "exec"), names)
+            if "import torch" not in snippet.code or find_spec("torch"):  # which is optional
+                exec(compile(snippet.code, f"<block {place + 1}>", "exec"), names)
         elif snippet.language == "sh":
             for command in snippet.commands:
                 (parse_command if snippet.excuse else run_command)(command)
