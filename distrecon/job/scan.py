@@ -83,7 +83,10 @@ def set_up(source: EventSource | None, request: Request, world: World) -> ScanSe
     if source:
         source = source.shared(world, threads, settings.scratch)
         follows_ends = is_fitted or not (has_grid or (detector and detector.crystals))
-        survey = take_survey(source, world, follows_ends)
+        costly = ["identity", "description", *["wall"] * bool(settings.scatter)]
+        costly += ["columns"] * (given is None and bool(detector and detector.crystals))
+        with world.caching(detector, costly if detector else []):
+            survey = take_survey(source, world, follows_ends)
     tof = choose_tof(survey, settings.tof_fwhm_ps) if source and not settings.no_tof else None
     stored = provenance_of(given)
     timeline = _timeline(settings, survey, stored)

@@ -171,6 +171,19 @@ class World:
             if any(np.isnan(message[0]) for message in receives.values()):
                 self._check(_NeighbourFailedError())
 
+    @contextmanager
+    def caching(self, owner: object, names: Sequence[str]) -> Iterator[None]:
+        """Have the last ranks compute one cached property each, while the first run a block.
+
+        Afterwards every rank's `owner` has all the values.
+        """
+        own = names[self.size - 1 - self.rank :: self.size] if self._comm else ()
+        values = {name: getattr(owner, name) for name in own}
+        yield
+        for part in self.allgather(values):
+            for name, value in part.items():
+                setattr(owner, name, value)
+
     def on_root(self, action: Callable[[], T]) -> T:
         """Run something on the root alone, and give its result to every rank."""
         return self.on_rank(0, action)

@@ -1,3 +1,5 @@
+from functools import cached_property
+
 import numpy as np
 import pytest
 
@@ -62,6 +64,15 @@ def test_counts_add_up_beyond_32_bits(world):
 
 def test_ranks_may_differ_in_the_type_of_a_number(world):
     assert world.sum(0 if world.is_root else 0.5) == [0.5 * (world.size - 1)]
+
+
+def test_cached_properties_are_computed_once_and_reach_every_rank(world):
+    class Owner:
+        first, second = (cached_property(lambda _: world.rank) for _ in range(2))
+
+    with world.caching(owner := Owner(), ["first", "second"]):
+        pass
+    assert (owner.first, owner.second) == (world.size - 1, max(world.size - 2, 0))
 
 
 def test_the_roots_result_reaches_every_rank(world):

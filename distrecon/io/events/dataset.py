@@ -56,13 +56,16 @@ class DataSet:
         )
 
     def excerpts(self, world: World) -> tuple[Excerpt, Excerpt]:
-        prompts, delayeds = (
-            replace(sample, events=sample.events and self._signed(sample.events))
-            for sample in (
-                _excerpt(self.prompt_streams, world),
-                _excerpt(self.delayed_streams, world),
-            )
-        )
+        """The ranks share the files, but what is read of each does not depend on their number."""
+        kinds, own = (self.prompt_streams, self.delayed_streams), {}
+        for kind, streams in enumerate(kinds):
+            # Other ranks take the delayeds, unless only the rank that parsed a file can read it.
+            shift = kind * len(kinds[0]) * all(stream.independent for stream in streams)
+            for at in range((world.rank - shift) % world.size, len(streams), world.size):
+                own[kind, at] = _excerpt(streams[at], len(streams))
+        found = dict(pair for each in world.allgather(own) for pair in each.items())
+        joined = (Excerpt.joined([found[k, at] for at in range(len(kinds[k]))]) for k in (0, 1))
+        prompts, delayeds = (replace(e, events=e.events and self._signed(e.events)) for e in joined)
         return prompts, delayeds
 
     def _deal(self, streams: Sequence[Stream], cyclic: BlockCyclic) -> Iterator[Events]:
@@ -78,15 +81,7 @@ class DataSet:
         return events
 
 
-def _excerpt(streams: Sequence[Stream], world: World) -> Excerpt:
-    """The ranks share the files, but what is read of each does not depend on their number."""
-    own = range(world.rank, len(streams), world.size)
-    found = {at: _excerpt_of_file(streams[at], len(streams)) for at in own}
-    found = {at: sample for each in world.allgather(found) for at, sample in each.items()}
-    return Excerpt.joined([found[at] for at in sorted(found)])
-
-
-def _excerpt_of_file(stream: Stream, files: int) -> Excerpt:
+def _excerpt(stream: Stream, files: int) -> Excerpt:
     """A file of one block is read whole. Of others, small blocks from the first to the last."""
     longest = sum(1 for _ in stream.blocks(1))
     cuts = 1 if longest < 2 and files <= FEW_FILES else int(np.clip(longest // 2, 4, 128))

@@ -142,10 +142,10 @@ class CrystalDetector(Detector):
 
     def line_sum(self, mu_map: Image | None, voxel_mm: Triple, max_pairs: float) -> LineSum:
         own, last = self.scanner, self._last_sum
-        if max_pairs == MAX_PAIRS and self._columns:
+        if max_pairs == MAX_PAIRS and self.columns:
             if not (last and last.body is mu_map and last.voxel_mm == voxel_mm):
                 limits = own.max_ring_difference, own.min_angle_deg
-                last = ColumnPairs(self._columns, *limits, voxel_mm, mu_map, own.module_pairs)
+                last = ColumnPairs(self.columns, *limits, voxel_mm, mu_map, own.module_pairs)
                 self._last_sum = last  # The plan asks for its memory before the job runs it.
             if last.is_accurate:
                 return last
@@ -157,7 +157,7 @@ class CrystalDetector(Detector):
         return numbers[valid], first[valid], second[valid]
 
     @cached_property
-    def _columns(self) -> list[Columns]:
+    def columns(self) -> list[Columns]:
         return find_columns(self.scanner)
 
     @cached_property

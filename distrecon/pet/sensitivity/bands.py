@@ -82,7 +82,7 @@ class Banding:
         folds = [Part(fold, 1, fold / FOLDS, (fold + 1) / FOLDS) for fold in range(FOLDS)]
         steps = self._trace(lines, folds, grid, (self._steps(grid) // FOLDS, FOLDS), threads)
         pattern = np.pad(np.concatenate(world.allreduce(steps)), [(1, 0), (0, 0)])
-        pattern = pattern.cumsum(axis=0, dtype=np.float64)
+        pattern = np.array(pattern.T, np.float64, order="C").cumsum(axis=1).T  # which is quicker
 
         bands = np.zeros(2 * len(self.rises_mm), BAND)
         bands["rise_mm"] = np.concatenate([self.rises_mm, -self.rises_mm])
