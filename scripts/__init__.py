@@ -2,11 +2,9 @@
 
 from argparse import Namespace as Options
 from collections.abc import Callable
-from typing import Any
 
-from numpy.typing import NDArray
+from distrecon.arguments.arrays import Array, Float32, Float64, Triple
 
-Array = NDArray[Any]
 AddOption = Callable[..., object]  # argparse's add_argument
 
-__all__ = ["AddOption", "Array", "Options"]
+__all__ = ["AddOption", "Array", "Float32", "Float64", "Options", "Triple"]

@@ -11,7 +11,6 @@ import h5py
 import numpy as np
 
 from distrecon import Cylinder
-from distrecon.arguments.arrays import Array, Triple
 from distrecon.events import COORDINATES, SHIFT_MM_PER_PS, Events
 from distrecon.simulation import (
     WATER_PER_MM,
@@ -22,7 +21,7 @@ from distrecon.simulation import (
     simulate,
     sphere,
 )
-from scripts import AddOption, Options
+from scripts import AddOption, Array, Options, Triple
 from scripts.markdown import markdown_table
 
 ENERGIES_KEV = (425, 450, 475, 500, 525, 650)

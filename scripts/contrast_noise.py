@@ -12,7 +12,6 @@ from scipy.interpolate import PchipInterpolator
 from distrecon import Cylinder, Grid, Image, Settings, reconstruct
 from distrecon.analysis.nema import nema_figures
 from distrecon.analysis.style import ACCENT, INK, SECOND, THIRD, render_png
-from distrecon.io.atomic import replacing
 from distrecon.projection.blur import Blur
 from distrecon.simulation import Scan, simulate
 from distrecon.simulation.nema import nema
@@ -158,5 +157,4 @@ def run(options: Options) -> None:
     curves = stacked([one_seed(options.events, seed) for seed in range(options.seeds)])
     print("Contrast / background variability (gain in contrast over OSEM as noisy), in %\n")
     print(table(curves))
-    with replacing(options.picture) as temporary:
-        temporary.write_bytes(render_png(6.5, partial(draw, curves)))
+    options.picture.write_bytes(render_png(6.5, partial(draw, curves)))

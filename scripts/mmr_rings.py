@@ -8,7 +8,6 @@ from matplotlib.figure import Figure
 
 from distrecon import Image, read_image
 from distrecon.analysis.style import render_png
-from distrecon.io.atomic import replacing
 from scripts import AddOption, Array, Options
 
 # The gaps between blocks repeat at this distance from the axis: half a block's width.
@@ -63,5 +62,4 @@ def run(options: Options) -> None:
     }
     for name, image in images.items():
         print(f"{name}: the rings have a contrast of {ring_contrast(image):.1%}")
-    with replacing(options.picture) as temporary:
-        temporary.write_bytes(render_png(4.2, partial(draw, images)))
+    options.picture.write_bytes(render_png(4.2, partial(draw, images)))

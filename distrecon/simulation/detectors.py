@@ -29,7 +29,7 @@ class Hits:
         return Hits(self.rows[which], self.distance_mm[which], self.places.take(which, axis=-1))
 
 
-class CylinderDetector:
+class SimulatedCylinder:
     """It loses no photon. Its efficiency only raises the activity that the events stand for."""
 
     def __init__(self, scanner: Cylinder) -> None:
@@ -48,7 +48,7 @@ class CylinderDetector:
         return Events.between(first.places.T, second.places.T, **columns)
 
 
-class CrystalDetector:
+class SimulatedCrystals:
     """Photons count with their crystal's efficiency over the best one, which wastes fewest."""
 
     def __init__(self, scanner: CrystalScanner) -> None:
@@ -79,5 +79,7 @@ class CrystalDetector:
         )
 
 
-def detector_of(scanner: Scanner) -> CylinderDetector | CrystalDetector:
-    return CylinderDetector(scanner) if isinstance(scanner, Cylinder) else CrystalDetector(scanner)
+def detector_of(scanner: Scanner) -> SimulatedCylinder | SimulatedCrystals:
+    return (
+        SimulatedCylinder(scanner) if isinstance(scanner, Cylinder) else SimulatedCrystals(scanner)
+    )

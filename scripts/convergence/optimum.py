@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.optimize import Bounds, minimize
 
-from distrecon.arguments.arrays import Array, Triple
+from scripts import Array, Triple
 
 ROUNDS = 12
 

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from distrecon import Cylinder, Events, Grid, Image, Motion, read_image
-from distrecon.arguments.arrays import Array, Float32, Triple
 from distrecon.io.mu_map import read_mu_map
 from distrecon.pet.attenuation import Attenuation
 from distrecon.projection.resampling import resampled
 from distrecon.simulation import WATER_PER_MM, Phantom, Shape, box, simulate
+from scripts import Array, Float32, Triple
 
 SCANNER, TOF_PS = Cylinder(400, 260), 380.0
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from distrecon import Cylinder, Grid, Motion, Settings, reconstruct
-from distrecon.arguments.arrays import Array, Triple
 from distrecon.scanners import Scanner
 from distrecon.scanners.layouts import block_scanner, ring_scanner
 from distrecon.simulation import (
@@ -16,6 +15,7 @@ from distrecon.simulation import (
     simulate,
     sphere,
 )
+from scripts import Array, Triple
 
 HEADING = "scan", "error of the regions in %", "in the still scan", "the spots keep, in %"
 EVENTS = 3_000_000

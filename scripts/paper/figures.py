@@ -13,7 +13,6 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from distrecon.analysis.style import ACCENT, INK, SECOND, THIRD, render_png
-from distrecon.io.atomic import replacing
 from scripts import Array
 from scripts.paper import phantom
 from scripts.paper.phantom import Scan
@@ -36,8 +35,7 @@ def draw(folder: Path, name: str, scan: Scan, records: Records) -> None:
         ("images", images.point(lambda gray: round(round(gray / GRAY_STEP) * GRAY_STEP))),
         ("curves", curves.quantize(method=Image.Quantize.MAXCOVERAGE)),
     ):
-        with replacing(folder / f"{name}-{kind}.png") as temporary:
-            picture.save(temporary, optimize=True)
+        picture.save(folder / f"{name}-{kind}.png", optimize=True)
 
 
 def _picture(height_inches: float, paint: Callable[[Figure], None]) -> Image.Image:

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from distrecon import Sinogram
-from distrecon.arguments.arrays import Array, Float64
+from scripts import Array, Float64
 
 WIDTH = 128
 BODY_RADIUS, INSERT_RADIUS = 60.16, 12.8

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from distrecon.arguments.arrays import Array
+from distrecon.grid import Image
 from distrecon.result import Result
 
 # Planes are transposed this many at a time: a cache line of float32, and no copy of the image.
@@ -52,6 +53,13 @@ class RawCanvas:
     shape: tuple[int, ...]
     axis: int = 2
 
+    @classmethod
+    def after(cls, header: bytes, path: Path, image: Image) -> "RawCanvas":
+        """Begin a file, which has its full length from the start: see `write_at`."""
+        path.write_bytes(header)
+        os.truncate(path, len(header) + 4 * image.values.size)
+        return cls(path, len(header), image.grid.shape)
+
     def put(self, frame: int, start: int, values: Array) -> None:
         first = self.offset + 4 * self.shape[0] * self.shape[1] * (frame * self.shape[2] + start)
         step = 4 * self.shape[0] * self.shape[1] * SLAB
@@ -64,8 +72,13 @@ def x_fastest(values: Array) -> Iterable[Array]:
 
 
 def write_at(path: Path, pieces: Iterable[tuple[int, Array]]) -> None:
-    """Write contiguous arrays at offsets in a file. They are synced, for other hosts to see."""
-    with path.open("r+b") as file:
+    """Write contiguous arrays at offsets in a file. They are synced, for other hosts to see.
+
+    An NFS client writes back all of a page that it believes it knows, and so would undo a
+    neighbour's bytes. It believes that of pages that it may read, or that lie beyond the file's
+    end. So the file is opened for writing alone, and must have its full length.
+    """
+    with os.fdopen(os.open(path, os.O_WRONLY), "wb") as file:
         for offset, values in pieces:
             file.seek(offset)
             file.write(values.data)

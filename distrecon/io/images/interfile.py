@@ -56,7 +56,7 @@ def draft(path: Path, outline: Result) -> Iterator[Draft]:
     with replacing(path) as header, replacing(data_path) as data:
         text = _header_text(image, data_path.name, image.values.size // image.grid.size)
         header.write_text(text, encoding="utf-8")
-        yield Draft(RawCanvas(data, 0, image.grid.shape))
+        yield Draft(RawCanvas.after(b"", data, image))
 
 
 def data_file(path: Path) -> Path:

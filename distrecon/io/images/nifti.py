@@ -85,8 +85,7 @@ def draft(path: Path, outline: Result) -> Iterator[Draft]:
     header = _header_of(outline.image)
     with replacing(path) as temporary:
         if path.suffix.lower() != ".gz":
-            temporary.write_bytes(header)
-            yield Draft(RawCanvas(temporary, len(header), outline.image.grid.shape))
+            yield Draft(RawCanvas.after(header, temporary, outline.image))
             return
         with parts_beside(path) as folder:
             canvas = DeflatingCanvas(folder)

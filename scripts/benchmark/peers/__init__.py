@@ -12,8 +12,8 @@ from pathlib import Path
 import numpy as np
 
 from distrecon import CrystalScanner, Events, Grid
-from distrecon.arguments.arrays import Array, Float32
 from distrecon.errors import InputError, require_positive
+from scripts import Array, Float32
 
 Transcript = list[tuple[float, str]]
 

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from distrecon.arguments.arrays import Float32
 from distrecon.events import FWHM_PER_SIGMA, SHIFT_MM_PER_PS, Events
 from distrecon.projection.rays import TOF_CUT_SIGMAS
+from scripts import Float32
 from scripts.benchmark.peers import Job, Outcome, c_array, load_library
 
 # The library takes times as bin numbers. Their width does not change its work, so they are made

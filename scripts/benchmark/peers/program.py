@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from distrecon import CrystalScanner, InputError
-from distrecon.arguments.arrays import Float32
 from distrecon.io.atomic import replacing
+from scripts import Float32
 from scripts.benchmark.peers import Job, Transcript, transcribe
 
 FIELD_TYPES = {"crystal1": "u4", "crystal2": "u4", "dt_ps": "f4"}
