@@ -74,7 +74,7 @@ def compare(setup: Setup, events: int) -> list[str]:
     scan = simulate(setup.phantom, setup.scanner, events=events, tof_fwhm_ps=400)
     settings = Settings(iterations=10, tof_fwhm_ps=400)
     sensitivities, images, seconds = [], [], []
-    for way in (settings, replace(settings, max_pairs=np.inf)):
+    for way in (settings, replace(settings, max_pairs=1e15)):
         started = time.process_time()
         model = system_model(scan.prompts[:1000], grid, way, scanner=setup.scanner, mu_map=mu_map)
         sensitivities.append(model.sensitivity)

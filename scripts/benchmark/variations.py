@@ -40,7 +40,10 @@ def subsets(work: Workload) -> Iterator[Figure]:
 
 
 def extras(work: Workload) -> Iterator[Figure]:
-    regularised, once = work.job(prior="tv", beta=0.01), Settings(iterations=1, threads=THREADS)
+    regularised, once = (
+        work.job(prior="tv", beta=0.01),
+        Settings(iterations=1, no_tof=True, threads=THREADS),
+    )
     seconds = in_turn(
         {
             "plain": iteration_of(work.job()),

@@ -39,7 +39,7 @@ def rows(program: Path) -> list[list[str]]:
         folder = Path(name)
         events, motion = _write_scan(folder)
         scanner = yrt_pet._write_scanner(folder, SCANNER)
-        some = simulate(Phantom([sphere(20)]), SCANNER, events=100).prompts
+        some = simulate(Phantom([sphere(20)]), SCANNER, events=100, tof_fwhm_ps=None).prompts
         still = system_model(some, GRID, Settings(duration_s=60), scanner=SCANNER).sensitivity
         options = {
             "scanner": scanner,

@@ -60,9 +60,10 @@ def test_a_checkpoint_with_frames_scatter_and_a_solvers_state_resumes(tmp_path):
     )
     files = [f"{FROZEN}/checkpoint_events.h5", f"--mu-map={FROZEN}/mu_map.h5"]
     files += [f"--checkpoint={checkpoint}", "-o", f"{tmp_path}/image.h5"]
-    before = read_checkpoint(Path(checkpoint)).histories[1]
+    before = read_checkpoint(Path(checkpoint)).read_frame(1).state
+    assert before.solver_state.keys() >= {"snapshot", "velocity", "damping"}
     assert main(["reconstruct", *files, *options.split()]) == 0
     found, wanted = read_result(tmp_path / "image.h5"), read_result(FROZEN / "result_frames.h5")
-    assert found.seconds[1, :3].tolist() == [step.seconds for step in before]
+    assert found.seconds[1, :3].tolist() == [step.seconds for step in before.history]
     assert relative_error(found.image.values, wanted.image.values) < 1e-3
     assert found.scatter_fraction == pytest.approx(wanted.scatter_fraction, rel=1e-3)
