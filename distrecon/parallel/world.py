@@ -149,6 +149,8 @@ class World:
 
     def alltoall_objects(self, sends: Sequence[Sequence[T]]) -> Iterator[T]:
         """Send each rank its list of objects, whose arrays may be large. Gives those that come."""
+        if not self._comm:
+            return iter(sends[0])
         parts = [b"".join(pickle.dumps(each, 5) for each in own) for own in sends]
         sent, sizes = np.frombuffer(b"".join(parts), np.uint8), np.array([*map(len, parts)])
         received = self.alltoall(sent, sizes)

@@ -1,9 +1,8 @@
 """Dealing rays into bundles: equal shares of the work, each within a small part of the image."""
 
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import pairwise
 from typing import Any
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32
 from distrecon.kernels import order, siddon
+from distrecon.parallel.ahead import ahead
 from distrecon.projection.layout import Layout
 
 MAX_SORTED: int = 1 << int(order.INDEX_BITS)
@@ -18,6 +18,7 @@ SAMPLE_RAYS = 1 << 15  # at most, or one in SAMPLE_ONE_IN, shape the tree; and m
 SAMPLE_ONE_IN = 64
 SAMPLE_RAYS_PER_THREAD = 1 << 10
 LEAST_SHARED_RAYS = 128  # fewer are not worth another thread
+KEYS_PER_THREAD = 1 << 16  # sorting fewer takes less time than starting a thread
 SAMPLE_FILL = 0.8  # of a tile: the rays that were not sampled reach a little farther
 
 
@@ -123,12 +124,9 @@ class Bundler:
 
 
 def _sort_each(arrays: list[Array], threads: int) -> None:
-    if threads == 1 or sum(map(len, arrays)) < SAMPLE_RAYS:
-        for array in arrays:
-            array.sort()
-    else:
-        with ThreadPoolExecutor(threads) as pool:
-            list(pool.map(np.ndarray.sort, arrays))
+    threads = min(threads, sum(map(len, arrays)) // KEYS_PER_THREAD) or 1
+    shares = (arrays[first::threads] for first in range(threads))
+    list(ahead((partial(list, map(np.ndarray.sort, own)) for own in shares), threads))
 
 
 def _cut(features: Float32, share: float) -> tuple[Array, float, Array]:

@@ -84,11 +84,15 @@ def _approached(
 
 
 def _rays(space: SearchSpace, samples: IntervalSamples, search: Search) -> list[list[Projector]]:
-    """The two halves of each interval."""
-    return [
-        [space.projector(samples.half(each, half, search.events / count)) for half in (0, 1)]
-        for each, count in enumerate(samples.counts)
-    ]
+    """The two halves of each interval. Each goes to one rank, since it costs work on the image."""
+    world, halves = space.world, []
+    for number in range(2 * len(samples.counts)):
+        each, half = divmod(number, 2)
+        own = samples.half(each, half, search.events / samples.counts[each])
+        sends = [[own] * (rank == number % world.size) for rank in range(world.size)]
+        halves.append([*world.alltoall_objects(sends)] or [own[:0]])
+    projectors = [space.projector(Events.concatenate(parts)) for parts in halves]
+    return [projectors[first : first + 2] for first in range(0, len(projectors), 2)]
 
 
 def _template(
