@@ -72,7 +72,7 @@ def make_plan(source: EventSource | SinogramSource, request: Request, world: Wor
         limit = parse_bytes(settings.memory_limit) if settings.memory_limit else None
         tracer = RayTracer(problem.grid, problem.threads, problem.parts, limit and limit // 4)
         on_host = len(neighbours(world))
-        room = -world.max(-min(limit or host_bytes(), host_bytes() // on_host))
+        room = world.min(min(limit or host_bytes(), host_bytes() // on_host))
         group, images = _least_group(problem, tracer, (room - BASE_BYTES) / 2, world.size)
         rays = problem.count and int(problem.count / world.size * 1.02)
         budget = plan_budget(images, settings.subsets, rays, limit, settings.converges)

@@ -96,6 +96,9 @@ class World:
     def max(self, number: float) -> float:
         return float(self.allreduce(np.array([number], np.float64), "MAX")[0])
 
+    def min(self, number: float) -> float:
+        return -self.max(-number)
+
     def reduce_scatter(self, values: Array, cuts: Array) -> Array:
         """This rank's rows, from cuts[rank] up to the next cut, of an array's sum over all."""
         if not self._comm:
@@ -151,11 +154,10 @@ class World:
         """Send each rank its list of objects, whose arrays may be large. Gives those that come."""
         if not self._comm:
             return iter(sends[0])
-        parts = [b"".join(pickle.dumps(each, 5) for each in own) for own in sends]
+        parts = [pickle.dumps(own, 5) for own in sends]
         sent, sizes = np.frombuffer(b"".join(parts), np.uint8), np.array([*map(len, parts)])
-        received = self.alltoall(sent, sizes)
-        reader = io.BytesIO(received.data)
-        return (pickle.load(reader) for _ in iter(lambda: reader.tell() < len(received), False))
+        reader = io.BytesIO(self.alltoall(sent, sizes).data)
+        return (each for _ in range(self.size) for each in pickle.load(reader))
 
     def exchange(self, sends: Mapping[int, Float32], receives: Mapping[int, Float32]) -> None:
         """Swap one message with each neighbour. There is no collective, and no error check.

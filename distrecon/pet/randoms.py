@@ -49,7 +49,7 @@ def estimate_randoms(detector: Detector, delayeds: Iterable[Events], world: Worl
             widest_dt_ps = max(widest_dt_ps, float(np.abs(block.dt_ps).max()))
     world.allreduce(fans)
     if not detector.crystals:  # a cylinder has no stated limit, but its electronics may
-        cells = replace(cells, min_angle_deg=-world.max(-least_angle_deg))
+        cells = replace(cells, min_angle_deg=world.min(least_angle_deg))
     rates = fit_rates(cells, fans) / cells.area_mm2
     return Randoms(detector, rates, round(fans.sum() / 2), world.max(widest_dt_ps))
 

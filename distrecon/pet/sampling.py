@@ -80,7 +80,7 @@ def evenly_spaced(events: Events, most: int) -> Events:
 
 def _at_most(parts: list[Sample], share: float, most: float, world: World) -> Sample:
     """Halve the share until all ranks together have so many events or fewer."""
-    share = -world.max(-share)
+    share = world.min(share)
     while (count := world.count(sum(int((p.keys < share).sum()) for p in parts))) > most:
         share /= 2
     return replace(_joined([part.below(share) for part in parts], share), count=count)

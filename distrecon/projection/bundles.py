@@ -125,8 +125,12 @@ class Bundler:
 
 def _sort_each(arrays: list[Array], threads: int) -> None:
     threads = min(threads, sum(map(len, arrays)) // KEYS_PER_THREAD) or 1
-    shares = (arrays[first::threads] for first in range(threads))
-    list(ahead((partial(list, map(np.ndarray.sort, own)) for own in shares), threads))
+
+    def sort_share(first: int) -> None:
+        for array in arrays[first::threads]:
+            array.sort()
+
+    list(ahead((partial(sort_share, first) for first in range(threads)), threads))
 
 
 def _cut(features: Float32, share: float) -> tuple[Array, float, Array]:

@@ -9,6 +9,7 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float64, Triple
 from distrecon.events import Events
 from distrecon.grid import Grid, Image
+from distrecon.parallel.boxes import even_cuts
 from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.pet.motion.aperture import Aperture
 from distrecon.pet.scatter.wall import Wall
@@ -95,7 +96,7 @@ class Detector(ABC):
 
 
 def line_numbers(count: int, cyclic: BlockCyclic) -> Iterator[Array]:
-    first, last = (count * rank // cyclic.size for rank in (cyclic.rank, cyclic.rank + 1))
+    first, last = even_cuts(count, cyclic.size)[cyclic.rank : cyclic.rank + 2]
     for start in range(first, max(last, first + 1), LINES_PER_BATCH):
         yield np.arange(start, min(start + LINES_PER_BATCH, last))
 
