@@ -70,7 +70,7 @@ class Events:
     def __len__(self) -> int:
         return len(self.x1)
 
-    def __getitem__(self, rows: slice | Array) -> "Events":
+    def __getitem__(self, rows: slice | Array) -> Events:
         try:
             chosen = {name: column[rows] for name, column in self.columns().items()}
         except IndexError as error:
@@ -85,7 +85,7 @@ class Events:
         every = {field.name: getattr(self, field.name) for field in fields(self)}
         return {name: column for name, column in every.items() if column is not None}
 
-    def unlabelled(self) -> "Events":
+    def unlabelled(self) -> Events:
         return Events(**{name: v for name, v in self.columns().items() if name not in LABELS})
 
     def are_finite(self) -> Array:
@@ -102,7 +102,7 @@ class Events:
         return np.stack([self.x2, self.y2, self.z2], axis=1)
 
     @classmethod
-    def between(cls, point1: ArrayLike, point2: ArrayLike, **columns: Any) -> "Events":
+    def between(cls, point1: ArrayLike, point2: ArrayLike, **columns: Any) -> Events:
         """Events from two (n, 3) arrays of end points."""
         ends = [as_numbers("End points", point) for point in (point1, point2)]
         if any(end.ndim != 2 or end.shape[1] != 3 for end in ends):
@@ -110,7 +110,7 @@ class Events:
         return cls(*ends[0].T, *ends[1].T, **columns)
 
     @classmethod
-    def concatenate(cls, blocks: Sequence["Events"]) -> "Events":
+    def concatenate(cls, blocks: Sequence[Events]) -> Events:
         """One or more blocks with the same columns, end to end."""
         if not len(blocks):
             raise InputError("There are no blocks of events to join: give at least one.")

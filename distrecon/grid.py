@@ -71,7 +71,7 @@ class Grid:
         count = self.shape[axis]
         return self.center_mm[axis] + (np.arange(count) - (count - 1) / 2) * self.voxel_mm[axis]
 
-    def matches(self, other: "Grid") -> bool:
+    def matches(self, other: Grid) -> bool:
         """Whether the voxels coincide, allowing for the float32 of image headers."""
         slack = 0.01 * min(self.voxel_mm)
         return (

@@ -107,7 +107,7 @@ def gain_over_osem(curves: Curves, tof: bool, method: str) -> Array:
         noises, contrasts = own[:, value, sphere].T
         rivals = [curves[tof, name][:, :, sphere] for name in OSEMS]
         matched = [
-            list(map(contrast_at, noises, rival))
+            list(map(contrast_at, noises, rival, strict=True))
             for rival in rivals
             if noises.mean() >= rival[:, -1, 0].mean()
         ]

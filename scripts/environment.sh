@@ -11,7 +11,10 @@ fingerprint() {
 # The kernels are built afresh if a source or a built file differs from the last time. Contents
 # decide, since a checkout's dates say nothing about its age.
 enter_environment() {
-    [ -x .venv/bin/pip ] || "${PYTHON:-python3}" -m venv .venv
+    local wanted
+    wanted=python$(cat .python-version)
+    command -v "$wanted" >/dev/null || wanted=python3
+    [ -x .venv/bin/pip ] || "${PYTHON:-$wanted}" -m venv .venv
     export VIRTUAL_ENV="$PWD/.venv" PATH="$PWD/.venv/bin:$PATH" PIP_DISABLE_PIP_VERSION_CHECK=1
     if [ "$(fingerprint)" != "$(cat .venv/fingerprint 2>/dev/null)" ]; then
         echo "Installing distrecon in .venv and building its kernels"

@@ -122,7 +122,9 @@ def choose_guidance(brain: Brain) -> None:
     for beta in (0.1, 0.2, 0.4):
         settings = replace(COMMON, iterations=12, update="pocs", pocs_steps=8, beta=beta)
         bowsher = brain.image(replace(settings, epsilon=delta**2), guide=brain.t1)
-        rival = brain.image(settings, gradient=partial(level_sets, t1, 0.01 * t1.max(), delta))
+        rival = brain.image(
+            settings, gradient=partial(level_sets, t1, 0.01 * float(t1.max()), delta)
+        )
         print_row(beta, f"{brain.error(bowsher):.1f} %", f"{brain.error(rival):.1f} %")
 
 

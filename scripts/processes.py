@@ -13,7 +13,7 @@ from pathlib import Path
 class Running:
     """A command that was started, with its output and errors as one text."""
 
-    def __init__(self, process: "subprocess.Popen[str]") -> None:
+    def __init__(self, process: subprocess.Popen[str]) -> None:
         assert process.stdout
         self.process, self.lines = process, process.stdout
         self.output, self.family, self.hung = "", [process.pid], False

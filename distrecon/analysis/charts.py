@@ -23,7 +23,7 @@ HEIGHT_INCHES = 2.7
 MOST_MARKERS = 40
 
 
-def draw_row(figure: "FigureBase", charts: list[Chart]) -> None:
+def draw_row(figure: FigureBase, charts: list[Chart]) -> None:
     for panel, chart in zip(figure.subplots(1, len(charts), squeeze=False)[0], charts, strict=True):
         chart(panel)
 
@@ -56,13 +56,13 @@ def phantom_charts(report: Report) -> list[Chart]:
     return []
 
 
-def _likelihood(name: str, history: Array, panel: "Axes") -> None:
+def _likelihood(name: str, history: Array, panel: Axes) -> None:
     _plot_iterations(panel, history, first=0)
     panel.yaxis.set_major_formatter(_number)
     panel.set(title=name.capitalize(), xlabel="iterations done")
 
 
-def _steps(name: str, history: Array, panel: "Axes") -> None:
+def _steps(name: str, history: Array, panel: Axes) -> None:
     """On a logarithmic axis, where progress shows long after the likelihood looks flat."""
     steps = np.diff(history)
     with np.errstate(divide="ignore"):
@@ -75,12 +75,12 @@ def _steps(name: str, history: Array, panel: "Axes") -> None:
     _label_decades(panel, f"Gain in {name}")
 
 
-def _changes(changes: Array, panel: "Axes") -> None:
+def _changes(changes: Array, panel: Axes) -> None:
     _plot_iterations(panel, np.log10(np.where(changes > 0, 100 * changes, np.nan)), first=1)
     _label_decades(panel, "Change of the image (%)")
 
 
-def _label_decades(panel: "Axes", title: str) -> None:
+def _label_decades(panel: Axes, title: str) -> None:
     panel.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     panel.yaxis.set_major_formatter(lambda decade, _: _number(float(f"{10**decade:.3g}")))
     panel.set(title=title, xlabel="iteration")
@@ -90,7 +90,7 @@ def _number(value: float, _position: float = 0) -> str:
     return f"{value:z,.12g}".replace("-", "−")
 
 
-def _plot_iterations(panel: "Axes", series: Array, first: int) -> None:
+def _plot_iterations(panel: Axes, series: Array, first: int) -> None:
     from matplotlib import colormaps
 
     frames, count = series.shape
@@ -102,7 +102,7 @@ def _plot_iterations(panel: "Axes", series: Array, first: int) -> None:
     panel.locator_params("x", integer=True, min_n_ticks=1)
 
 
-def _frames(result: Result, panel: "Axes") -> None:
+def _frames(result: Result, panel: Axes) -> None:
     means = result.image.values.mean(axis=(0, 1, 2), dtype=np.float64)
     if result.frames_s is None:
         panel.plot(np.arange(len(means)) + 1, means, "o-")
@@ -116,7 +116,7 @@ def _frames(result: Result, panel: "Axes") -> None:
     panel.set(title="Mean of each frame", ylabel=printable(result.image.units, 40))
 
 
-def _scatter(result: Result, panel: "Axes") -> None:
+def _scatter(result: Result, panel: Axes) -> None:
     """Beside the body, randoms and scatter together should meet the prompts."""
     offsets = result.scatter[0].offsets_mm
     prompts, randoms, scatter = (
@@ -139,7 +139,7 @@ def _scatter(result: Result, panel: "Axes") -> None:
     panel.legend(loc="upper center", ncols=3, fontsize=7, columnspacing=0.8, handlelength=1)
 
 
-def _spheres(figures: NemaFigures, panel: "Axes") -> None:
+def _spheres(figures: NemaFigures, panel: Axes) -> None:
     sizes = [sphere.diameter_mm for sphere in figures.spheres]
     contrast = [sphere.contrast_recovery_percent for sphere in figures.spheres]
     noise = [sphere.background_variability_percent for sphere in figures.spheres]
@@ -150,7 +150,7 @@ def _spheres(figures: NemaFigures, panel: "Axes") -> None:
     panel.legend()
 
 
-def _profiles(image: Image, figures: PointFigures, panel: "Axes") -> None:
+def _profiles(image: Image, figures: PointFigures, panel: Axes) -> None:
     for name, response in responses(image, figures.position_mm).items():
         place, height = response.summit
         label = f"{name}: FWHM {figures.fwhm_mm[name]:.2f} mm"

@@ -15,7 +15,7 @@ LEAST_REACH = 1.0
 
 
 def motion_png(motion: Motion, end_s: float) -> bytes:
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         panels = figure.subplots(2, 1, sharex=True)
         parts = (
             ("shift in mm", "along", motion.translation_mm),

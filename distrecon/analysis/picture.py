@@ -34,7 +34,7 @@ def picture(report: Report) -> bytes:
     heights = [header_inches, views.height_inches(report.shown.grid, WIDTH_INCHES)]
     heights += [charts.HEIGHT_INCHES] * len(rows)
 
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         cells = figure.add_gridspec(len(heights), height_ratios=heights)
         header, slices, *below = (figure.add_subfigure(cells[i]) for i in range(len(heights)))
 

@@ -39,7 +39,7 @@ STYLE: dict[Any, Any] = {
 }
 
 
-def render_png(height_inches: float, draw: Callable[["Figure"], None]) -> bytes:
+def render_png(height_inches: float, draw: Callable[[Figure], None]) -> bytes:
     """Draw without a display, and without the user's own matplotlib settings."""
     from matplotlib import style
     from matplotlib.figure import Figure

@@ -30,7 +30,7 @@ def height_inches(grid: Grid, width_inches: float) -> float:
     return min(max(float(tallest), 1.5), TALLEST_INCHES) + MARGIN_INCHES[1]
 
 
-def draw_slices(figure: "FigureBase", report: Report) -> None:
+def draw_slices(figure: FigureBase, report: Report) -> None:
     image, planes, titles = report.shown, {}, {}
     for normal in shown_normals(image.grid):
         index = nearest_index(image.grid, normal, report.focus_mm[normal])
@@ -42,7 +42,7 @@ def draw_slices(figure: "FigureBase", report: Report) -> None:
         _outline_regions(panels[2], *report.figures.offset_mm[:2])
 
 
-def draw_projections(figure: "FigureBase", report: Report) -> None:
+def draw_projections(figure: FigureBase, report: Report) -> None:
     normals = shown_normals(report.shown.grid)
     planes = {normal: report.shown.values.max(axis=normal) for normal in normals}
     titles = {normal: f"Maximum along {AXES[normal]}" for normal in normals}
@@ -65,8 +65,8 @@ def _in_plane(normal: int) -> list[int]:
 
 
 def _draw_planes(
-    figure: "FigureBase", image: Image, planes: dict[int, Array], titles: dict[int, str]
-) -> dict[int, "Axes"]:
+    figure: FigureBase, image: Image, planes: dict[int, Array], titles: dict[int, str]
+) -> dict[int, Axes]:
     low, size = image.grid.low_mm, image.grid.extent_mm
     widths = [size[_in_plane(normal)[0]] for normal in planes]
     tallest = max(size[_in_plane(normal)[1]] for normal in planes)
@@ -96,7 +96,7 @@ def _draw_planes(
     return panels
 
 
-def _outline_regions(panel: "Axes", x_mm: float, y_mm: float) -> None:
+def _outline_regions(panel: Axes, x_mm: float, y_mm: float) -> None:
     """Show where the figures were measured, so that a misplaced phantom is plain to see."""
     from matplotlib.patches import Circle
 

@@ -6,13 +6,12 @@ from dataclasses import Field, field, fields
 from numbers import Integral, Real
 from pathlib import Path
 from types import NoneType, UnionType
-from typing import Any, TypeVar, get_args, get_origin
+from typing import Any, get_args, get_origin
 
 import numpy as np
 
 from distrecon.errors import PYTHON_NAMES, InputError, warn
 
-T = TypeVar("T")
 # For the type of a field: what a caller may give, and its description.
 ACCEPTED: dict[type, tuple[Any, str]] = {
     bool: (bool | np.bool_, "True or False"),
@@ -53,7 +52,7 @@ def flag_of(field: Field[Any]) -> str:
     return flag if flag.startswith("--") else "--" + field.name.replace("_", "-")
 
 
-def named_in_python(options: type[T]) -> type[T]:
+def named_in_python[T](options: type[T]) -> type[T]:
     """Decorates a public dataclass of options, so that messages to Python name its fields."""
     for each in fields(options):  # type: ignore[arg-type]
         flag, choices = flag_of(each), each.metadata["choices"] or ()

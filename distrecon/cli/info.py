@@ -63,7 +63,7 @@ class _Range:
 
     low, high = np.inf, -np.inf
 
-    def add(self, values: Array) -> "_Range":
+    def add(self, values: Array) -> _Range:
         finite = values[np.isfinite(values)]
         if finite.size:
             self.low, self.high = min(self.low, finite.min()), max(self.high, finite.max())

@@ -85,7 +85,7 @@ def mu_map_of(sensitivity: Image) -> Image | None:
     try:
         ct = CtOptions(**json_value(stored.mu_ct or "", "mu_ct", dict))
         mu_map = traced_mu_map(Path(stored.mu_file), stored.mu_units, ct)
-    except (InputError, TypeError):
+    except InputError, TypeError:
         return None
     mu_map = turned(mu_map, sensitivity.patient_axes)
     return mu_map if fingerprint(mu_map) == stored.mu_map else None

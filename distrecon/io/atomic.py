@@ -1,5 +1,6 @@
 """Writing files so that a reader sees the old one or the new one, never a part."""
 
+import errno
 import fcntl
 import os
 import secrets
@@ -27,10 +28,13 @@ def check_writable(path: Path, as_folder: bool = False) -> None:
         if not as_folder and path.exists() and not path.is_file():
             kind = "a folder" if path.is_dir() else "a device or a pipe"
             raise InputError(f"Cannot write {path}: it is {kind}. Give a file name.")
-        tempfile.TemporaryFile(dir=path.resolve().parent).close()
-    except RuntimeError:
-        raise InputError(f"Cannot write {path}: its links run in a circle. Remove one.") from None
+        folder = Path(os.path.realpath(path, strict=os.path.ALLOW_MISSING)).parent
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
+        if error.errno == errno.ELOOP:
+            raise InputError(
+                f"Cannot write {path}: its links run in a circle. Remove one."
+            ) from None
         raise InputError(
             f"Cannot write {path}: {error.strerror}. Create its folder, or choose another."
         ) from None

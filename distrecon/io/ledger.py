@@ -17,7 +17,7 @@ def identity(path: Path) -> Identity:
         status = path.stat()
         if status.st_ino:
             return status.st_dev, status.st_ino
-    with suppress(OSError, RuntimeError, ValueError):  # links may run in a circle
+    with suppress(OSError, ValueError):
         return path.resolve()
     return path
 

@@ -42,7 +42,7 @@ class Provenance:
     @classmethod
     def of(
         cls, detector: Detector, timeline: Timeline, mu_map: Image | None, psf_fwhm_mm: float | None
-    ) -> "Provenance":
+    ) -> Provenance:
         read = mu_map.provenance if mu_map else {}
         stated = detector.identity if isinstance(detector.identity, dict) else {}
         known: dict[str, Any] = {name: float(value) for name, value in stated.items()}
@@ -60,7 +60,7 @@ class Provenance:
     def as_provenance(self) -> dict[str, Any]:
         return {name: value for name, value in asdict(self).items() if value is not None}
 
-    def rescaled(self, timeline: Timeline) -> "Provenance":
+    def rescaled(self, timeline: Timeline) -> Provenance:
         """The record of this S, once it is scaled for another timeline."""
         whole = timeline.duration_s if timeline.is_whole_scan else None
         isotope = timeline.isotope.name if timeline.isotope else None

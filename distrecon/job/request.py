@@ -88,7 +88,7 @@ class Request:
         default = "rdp" if self.settings.smoothing_fwhm_mm else "tv" if self.settings.beta else None
         return "own" if self.gradient else self.settings.prior or default
 
-    def aligned(self, scan_axes: str) -> "Request":
+    def aligned(self, scan_axes: str) -> Request:
         """The request with all its images in the scanner's frame.
 
         If the scan does not say how the patient lay, the μ-map is taken to be in that frame.

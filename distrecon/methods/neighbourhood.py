@@ -63,7 +63,7 @@ class Neighbourhood:
         """
         if self.guide is None:
             return None
-        bits = np.flatnonzero(self.pair_weights)
+        bits: Array = np.flatnonzero(self.pair_weights)
         away = np.abs(OFFSETS[bits]).sum(axis=1)
         bits, count = bits[away.argsort(kind="stable")], np.count_nonzero(away == 1)
         guide = self.turned(self.guide)

@@ -18,7 +18,7 @@ def cores_of(process: int = 0) -> frozenset[int]:
     """Those that a process is bound to now; by default, this thread."""
     try:
         return frozenset(os.sched_getaffinity(process))
-    except (AttributeError, OSError):
+    except AttributeError, OSError:
         return frozenset(range(os.cpu_count() or 1))
 
 

@@ -6,14 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import suppress
 from contextvars import copy_context
-from typing import TypeVar
 
 from distrecon.parallel.affinity import USABLE_CORES
 
-T = TypeVar("T")
 
-
-def ahead(tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
+def ahead[T](tasks: Iterable[Callable[[], T]], threads: int) -> Iterator[T]:
     """The tasks' results in order. At most `threads` of them exist before they are asked for."""
     if threads == 1:
         yield from (task() for task in tasks)

@@ -103,11 +103,11 @@ def _cuts(
     """For each node, the place along its axis that leaves its share of the work below."""
     count, bins = len(bounds), int(bounds.max(initial=0)) + 1
     cells = nodes * bins + places.astype(np.intp)
-    sums = np.bincount(cells, work, count * bins).astype(np.float64)
+    sums: Array = np.bincount(cells, work, count * bins).astype(np.float64)
     sums, (low, high) = world.allreduce(sums).reshape(count, bins), bounds[range(count), :, axes].T
     edges = np.arange(bins + 1).clip(low[:, None], high[:, None])
     sections = np.diff(bounds, axis=1)[:, 0].prod(axis=1) / (high - low).clip(min=1e-9)
     sums += (per_voxel * sections[:, None] + 1e-9) * np.diff(edges)
     running = np.pad(sums.cumsum(axis=1), ((0, 0), (1, 0)))
     wanted = shares * running[:, -1]
-    return np.array(list(map(np.interp, wanted, running, edges)), np.float64)
+    return np.array(list(map(np.interp, wanted, running, edges, strict=True)), np.float64)

@@ -62,14 +62,14 @@ def hull(first: Array, second: Array) -> Array:
 
 def grown(boxes: Array, voxels: ArrayLike, shape: Shape) -> Array:
     """With so many more voxels on each side, as far as the image goes. Empty boxes stay so."""
-    more = np.multiply([[-1], [1]], voxels) * (volumes(boxes)[..., None, None] > 0)
+    more = np.array([[-1], [1]]) * np.asarray(voxels) * (volumes(boxes)[..., None, None] > 0)
     return (boxes + more).clip(0, shape)
 
 
 def slices(box: Array, within: Array | None = None) -> Any:
     """The index of a box in an array of the whole image, or in one that holds another box."""
     low, high = (box if within is None else box - within[0]).tolist()
-    return ..., *map(slice, low, high)
+    return ..., *map(slice, low, high, strict=True)
 
 
 def subgrid(grid: Grid, box: Array) -> Grid:

@@ -27,12 +27,12 @@ class DistributedImage:
     values: Float32
 
     @classmethod
-    def from_root(cls, world: World, shape: Shape, values: Array | None) -> "DistributedImage":
+    def from_root(cls, world: World, shape: Shape, values: Array | None) -> DistributedImage:
         own = values if world.is_root and values is not None else np.empty((0, 0, 0))
         return cls(world, shape, boxes.on_root(shape, world.size), np.asarray(own, np.float32))
 
     @classmethod
-    def from_copies(cls, world: World, values: Array) -> "DistributedImage":
+    def from_copies(cls, world: World, values: Array) -> DistributedImage:
         """From an image that every rank has, in slabs across x."""
         parts = boxes.slabs(values.shape, world.size)
         own = values[boxes.slices(parts[world.rank])]
@@ -47,7 +47,7 @@ class DistributedImage:
 
     def filtered(
         self, reach: ArrayLike, change: Callable[[Float32, Array], Float32]
-    ) -> "DistributedImage":
+    ) -> DistributedImage:
         """Change each rank's values, which come with their box and a halo of `reach` voxels."""
         wider = boxes.grown(self.parts, reach, self.shape)
         values, box = self.fetch(wider), wider[self.world.rank]

@@ -83,7 +83,7 @@ def mpi_library() -> str | None:
     mpi4py.rc(initialize=False, finalize=True, thread_level="funneled")
     try:
         from mpi4py import MPI
-    except (ImportError, RuntimeError):
+    except ImportError, RuntimeError:
         return None
     name = MPI.Get_library_version().splitlines()[0].split(",")[0]
     return " ".join(name.replace("Version:", "").split())

@@ -6,11 +6,9 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from datetime import timedelta
-from typing import TypeVar
 
 log = logging.getLogger(__name__)
 
-T = TypeVar("T")
 # It is told the share of the work that is done, from 0 to 1.
 Meter = Callable[[float], None]
 Display = Callable[[str], AbstractContextManager[Meter]]
@@ -52,7 +50,7 @@ def displayed_by(display: Display) -> Iterator[None]:
         _display.reset(token)
 
 
-def counted(steps: Sequence[T], meter: Meter) -> Iterator[T]:
+def counted[T](steps: Sequence[T], meter: Meter) -> Iterator[T]:
     """Steps of equal work, each of which counts as done when the next is asked for."""
     for index, step in enumerate(steps):
         yield step

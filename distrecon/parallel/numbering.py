@@ -3,19 +3,16 @@
 from collections import deque
 from collections.abc import Iterator, Sized
 from itertools import islice, zip_longest
-from typing import TypeVar
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array
 from distrecon.parallel.world import World
 
-T = TypeVar("T", bound=Sized)
-
 HELD_EVENTS = 1 << 20
 
 
-def numbered(blocks: Iterator[T], world: World) -> Iterator[tuple[Array, T]]:
+def numbered[T: Sized](blocks: Iterator[T], world: World) -> Iterator[tuple[Array, T]]:
     """This rank's blocks, each with its events' indices in the whole input.
 
     Those follow from the lengths of the other ranks' blocks. So that the ranks seldom meet to

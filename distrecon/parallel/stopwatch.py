@@ -4,9 +4,6 @@ import time
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TypeVar
-
-T = TypeVar("T")
 
 
 class Stopwatch:
@@ -22,7 +19,7 @@ class Stopwatch:
         inner = sum(self.seconds.values()) - counted
         self.seconds[phase] += time.perf_counter() - start - inner
 
-    def timing(self, phase: str, steps: Iterator[T]) -> Iterator[T]:
+    def timing[T](self, phase: str, steps: Iterator[T]) -> Iterator[T]:
         """Count the time that an iterator takes to make each step, none of which may be None."""
         while True:
             with self(phase):

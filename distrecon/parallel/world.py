@@ -8,7 +8,7 @@ import traceback
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -18,7 +18,6 @@ from distrecon.parallel.cyclic import BlockCyclic
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm, Request
 
-T = TypeVar("T")
 GiveUp = Callable[[BaseException], None]
 
 # MPI counts in 32 bits, and needs a scratch copy of each message of a reduction.
@@ -43,7 +42,7 @@ class World:
     then it answers its neighbours' exchanges with empty messages, which send them to the check too.
     """
 
-    def __init__(self, comm: "Intracomm | None" = None) -> None:
+    def __init__(self, comm: Intracomm | None = None) -> None:
         self.rank: int = 0 if comm is None else comm.rank
         self.size: int = 1 if comm is None else comm.size
         self._comm = comm.Dup() if comm is not None and self.size > 1 else None
@@ -62,7 +61,7 @@ class World:
     def cyclic(self) -> BlockCyclic:
         return BlockCyclic(self.rank, self.size)
 
-    def split(self, group: int) -> "World":
+    def split(self, group: int) -> World:
         """The ranks that name the same group, in their present order."""
         self.check_errors()
         part = self._comm.Split(group, self.rank) if self._comm else None
@@ -123,7 +122,7 @@ class World:
                 self._comm.Bcast(message)
         return values
 
-    def allgather(self, value: T) -> list[T]:
+    def allgather[T](self, value: T) -> list[T]:
         """Every rank's small value, on every rank."""
         self.check_errors()
         return self._comm.allgather(value) if self._comm else [value]
@@ -150,7 +149,7 @@ class World:
         self._comm.Alltoallv([rows, counts * width], [received, coming * width])
         return received
 
-    def alltoall_objects(self, sends: Sequence[Sequence[T]]) -> Iterator[T]:
+    def alltoall_objects[T](self, sends: Sequence[Sequence[T]]) -> Iterator[T]:
         """Send each rank its list of objects, whose arrays may be large. Gives those that come."""
         if not self._comm:
             return iter(sends[0])
@@ -188,11 +187,11 @@ class World:
             for name, value in part.items():
                 setattr(owner, name, value)
 
-    def on_root(self, action: Callable[[], T]) -> T:
+    def on_root[T](self, action: Callable[[], T]) -> T:
         """Run something on the root alone, and give its result to every rank."""
         return self.on_rank(0, action)
 
-    def on_rank(self, rank: int, action: Callable[[], T]) -> T:
+    def on_rank[T](self, rank: int, action: Callable[[], T]) -> T:
         value: Any = action() if self.rank == rank else None
         if not self._comm:
             return value
@@ -254,7 +253,7 @@ class World:
         self._shared_failure = own or copy
         raise self._shared_failure from None
 
-    def _answer_neighbours(self, check: "Request", error: Exception) -> None:
+    def _answer_neighbours(self, check: Request, error: Exception) -> None:
         from mpi4py import MPI
 
         comm, status, (patience_s, give_up) = self._comm, MPI.Status(), self._patience

@@ -41,7 +41,7 @@ class Outline:
                 "they are in radians, convert angles_deg to degrees."
             )
 
-    def centered(self) -> "Outline":
+    def centered(self) -> Outline:
         """With the axis that the data show, if none is stated and the middle is surely wrong."""
         view, stated = self.view, self.view.center_bin
         if len(view.data) < LEAST_VIEWS:

@@ -37,7 +37,7 @@ class CountsTerm:
     @classmethod
     def of_column(
         cls, name: str, detector: Detector, seconds: float, exposure: float, window_mm: float | None
-    ) -> "CountsTerm":
+    ) -> CountsTerm:
         """The column has the rate of each event's pair of crystals."""
 
         def counts(events: Events) -> Array:

@@ -39,14 +39,14 @@ class Sample:
     share: float = 1.0
     count: int = 0
 
-    def __getitem__(self, rows: Array) -> "Sample":
+    def __getitem__(self, rows: Array) -> Sample:
         return Sample(self.indices[rows], self.keys[rows], self.events[rows], self.share)
 
-    def below(self, share: float) -> "Sample":
+    def below(self, share: float) -> Sample:
         fewer = self[np.flatnonzero(self.keys < share)] if share < self.share else self
         return replace(fewer, share=share)
 
-    def at_most(self, most: float, world: World) -> "Sample":
+    def at_most(self, most: float, world: World) -> Sample:
         return _at_most([self], self.share, most, world)
 
     def allgather(self, world: World) -> Events:

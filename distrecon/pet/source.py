@@ -47,7 +47,7 @@ class Excerpt:
     clocks: tuple[Clock | None, ...] = ()
 
     @classmethod
-    def of(cls, blocks: Sequence[Events], count: float, most: int = EXCERPT_EVENTS) -> "Excerpt":
+    def of(cls, blocks: Sequence[Events], count: float, most: int = EXCERPT_EVENTS) -> Excerpt:
         """The blocks must come from all over one file, and include its first and its last."""
         if not any(blocks):
             return cls()
@@ -55,7 +55,7 @@ class Excerpt:
         return cls(evenly_spaced(events, most), count, (clock_of(events.time_s),))
 
     @classmethod
-    def joined(cls, files: Sequence["Excerpt"]) -> "Excerpt":
+    def joined(cls, files: Sequence[Excerpt]) -> Excerpt:
         blocks = [each.events for each in files if each.events]
         clocks = tuple(clock for each in files for clock in each.clocks)
         events = Events.concatenate(blocks) if blocks else None
@@ -79,7 +79,7 @@ class EventSource(Protocol):
 
     def delayeds(self, cyclic: BlockCyclic) -> Iterator[Events]: ...
 
-    def shared(self, world: World, threads: int, scratch: Path | None) -> "EventSource":
+    def shared(self, world: World, threads: int, scratch: Path | None) -> EventSource:
         """The same data, made ready for all the ranks of a job to read. All of them call this."""
 
     def excerpts(self, world: World) -> tuple[Excerpt, Excerpt]:
@@ -103,7 +103,7 @@ class EventsInMemory:
         events = self.delayed_events
         return iter(()) if events is None else self._blocks(events, cyclic)
 
-    def shared(self, world: World, threads: int, scratch: Path | None) -> "EventsInMemory":
+    def shared(self, world: World, threads: int, scratch: Path | None) -> EventsInMemory:
         return self
 
     def excerpts(self, world: World) -> tuple[Excerpt, Excerpt]:

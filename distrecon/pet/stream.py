@@ -146,7 +146,7 @@ def _by_window(
                 if len(rows) and not failed:
                     parts[at].add(block.indices[rows], block.events[rows], scratch)
                     sizes[at] += len(rows)
-        except (InputError, OutputError):
+        except InputError, OutputError:
             failed = True
     if world.count(failed):
         log.info("There is no room in --scratch, so each frame reads the input again")

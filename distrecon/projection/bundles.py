@@ -74,7 +74,7 @@ class Bundler:
         t, slabs = (self.features[0, met], self.features[5, met].mean()) if met.any() else (met, 1)
         # Rays that all span the image, as without TOF, gain nothing from being parted along t.
         stretch = slabs / 3 if t.std() > slabs / 8 else 2 * t.mean() + 1
-        keys, ends = order.sort_keys(table, self._tree, slabs, stretch, self.threads)
+        keys, ends = order.sort_keys(table, self._tree, float(slabs), float(stretch), self.threads)
         leaves = [range(a, b) for a, b in pairwise([0, *ends]) if a < b]
         _sort_each([keys[leaf.start : leaf.stop] for leaf in leaves], self.threads)
         keys &= np.uint64(MAX_SORTED - 1)

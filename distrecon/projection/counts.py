@@ -26,7 +26,7 @@ class EventCounts:
     def kept(self) -> int:
         return self.read - sum(self.dropped.values())
 
-    def __add__(self, other: "EventCounts") -> "EventCounts":
+    def __add__(self, other: EventCounts) -> EventCounts:
         more = {why: self.dropped.get(why, 0) + count for why, count in other.dropped.items()}
         return EventCounts(
             self.read + other.read,
@@ -39,7 +39,7 @@ class EventCounts:
         reasons = "".join(f"; {count:,} {why}" for why, count in self.dropped.items() if count)
         return f"{self.read:,} read, {self.kept:,} kept{reasons}"
 
-    def on_all(self, world: World) -> "EventCounts":
+    def on_all(self, world: World) -> EventCounts:
         """The sum over the ranks."""
         return sum(world.allgather(self), EventCounts())
 

@@ -139,7 +139,7 @@ class Projector:
             self.load(checked)
             return self.reduce(self.back_project("poisson", chunks))[0].copy()
 
-    def with_additive(self, values: ArrayLike) -> "Projector":
+    def with_additive(self, values: ArrayLike) -> Projector:
         """The same rays, each with one of these values as its b."""
         b = np.broadcast_to(values, len(self.shard))
         subsets = [list(self._carrying(chunks, additive=b)) for chunks in self.shard.subsets]

@@ -35,22 +35,22 @@ class Rays:
     def __len__(self) -> int:
         return self.table.shape[1]
 
-    def __getitem__(self, chosen: slice) -> "Rays":
+    def __getitem__(self, chosen: slice) -> Rays:
         return self.with_arrays([array[..., chosen] for array in self.arrays()])
 
-    def taken(self, marks: Array) -> "Rays":
+    def taken(self, marks: Array) -> Rays:
         return self.with_arrays([array.compress(marks, axis=-1) for array in self.arrays()])
 
-    def copy_into(self, target: "Rays", indices: Array, threads: int) -> None:
+    def copy_into(self, target: Rays, indices: Array, threads: int) -> None:
         for row, out in zip(self.rows(), target.rows(), strict=True):
             order.gather(row, indices, out, threads)
 
-    def blank(self, count: int) -> "Rays":
+    def blank(self, count: int) -> Rays:
         """Room for `count` rays of this kind."""
         shapes = [(*array.shape[:-1], count) for array in self.arrays()]
         return self.with_arrays([np.empty(shape, np.float32) for shape in shapes])
 
-    def carrying(self, data: Array | None, additive: Array | None = None) -> "Rays":
+    def carrying(self, data: Array | None, additive: Array | None = None) -> Rays:
         data, additive = (
             None if values is None else np.ascontiguousarray(values, dtype=np.float32)
             for values in (data, additive)
@@ -65,7 +65,7 @@ class Rays:
         """Every quantity, as a contiguous view with one value per ray."""
         return [row for array in self.arrays() for row in np.atleast_2d(array)]
 
-    def with_arrays(self, arrays: list[Float32]) -> "Rays":
+    def with_arrays(self, arrays: list[Float32]) -> Rays:
         """Unsorted rays of the same kind, from a list like that of `arrays`."""
         changes: dict[str, Any] = dict(zip(self._present(), arrays, strict=True))
         return replace(self, rounds=[], **changes)

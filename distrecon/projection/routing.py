@@ -32,7 +32,7 @@ class Routes:
 
 def workload_of(rays: Rays, stands_for: float, per_voxel: float) -> Workload:
     """That of a sample, each ray of which stands for so many."""
-    return Workload(routing.boxes(rays.table), rays.work * np.float64(stands_for), per_voxel)
+    return Workload(routing.boxes(rays.table), rays.work.astype(float) * stands_for, per_voxel)
 
 
 def find_routes(

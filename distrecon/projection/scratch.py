@@ -25,7 +25,7 @@ class Scratch:
             ) from None
         weakref.finalize(self, self.file.raw.close)
 
-    def spill(self, arrays: Sequence[Array]) -> "Spilled":
+    def spill(self, arrays: Sequence[Array]) -> Spilled:
         spilled = Spilled(self, self.file.seek(0, 2), [(a.shape, a.dtype) for a in arrays])
         spilled.write(arrays)
         return spilled

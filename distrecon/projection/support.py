@@ -24,14 +24,14 @@ class Support:
     high: tuple[int, ...]
 
     @classmethod
-    def whole(cls, shape: tuple[int, ...]) -> "Support":
+    def whole(cls, shape: tuple[int, ...]) -> Support:
         nx, ny, nz = shape
         return cls((0, 0, 0, 0, 1 - ny), (nx, ny, nz, nx + ny - 1, nx))
 
     @classmethod
     def of(
         cls, image: Float32, decomposition: Decomposition, threads: int, margin: int = 0
-    ) -> "Support":
+    ) -> Support:
         """This rank's part of the support of the owners' image, with a margin of so many voxels."""
         whole, (x, y, z) = cls.whole(image.shape), decomposition.origin
         own = whole.within(decomposition.own).shrunk_to(image, threads)
@@ -59,10 +59,10 @@ class Support:
         rows = np.column_stack(np.broadcast_arrays(x, first, last, low[2], high[2]))
         return rows[(first < last) & (low[2] < high[2])]
 
-    def within(self, box: Array) -> "Support":
+    def within(self, box: Array) -> Support:
         return self._cut(np.append(box[0], [-FAR, -FAR]), np.append(box[1], [FAR, FAR]))
 
-    def shrunk_to(self, image: Float32, threads: int) -> "Support":
+    def shrunk_to(self, image: Float32, threads: int) -> Support:
         """The least support within this one, outside which the image is 0."""
         found = kernels.extents(image, self.rows, self.low[2], self.high[2], threads)
         met = found[:, 0] < found[:, 1]
@@ -73,13 +73,13 @@ class Support:
         high = np.max([x + 1, y_end, z_end, x + y_end, x - y + 1], axis=1)
         return Support(tuple(low.tolist()), tuple(high.tolist()))
 
-    def grown(self, voxels: tuple[int, ...], shape: tuple[int, ...]) -> "Support":
+    def grown(self, voxels: tuple[int, ...], shape: tuple[int, ...]) -> Support:
         """With so many more voxels on either side along x, y and z, as far as the image goes."""
         if self.is_empty or not any(voxels):
             return self
         more = np.array([*voxels, *2 * [voxels[0] + voxels[1]]])
         return Support.whole(shape)._cut(self.low - more, self.high + more)
 
-    def _cut(self, low: Array, high: Array) -> "Support":
+    def _cut(self, low: Array, high: Array) -> Support:
         low, high = np.maximum(low, self.low), np.minimum(high, self.high)
         return Support(tuple(low.tolist()), tuple(high.tolist()))

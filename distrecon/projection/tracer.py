@@ -63,7 +63,7 @@ class RayTracer:
         self._support, self._written = self.layout.whole, Support.whole((1, 1, 1))
         self._tiles = [np.empty(0, np.float32)] * threads
 
-    def on(self, grid: Grid) -> "RayTracer":
+    def on(self, grid: Grid) -> RayTracer:
         """A tracer like this one, for another grid."""
         return RayTracer(grid, self.threads, self.parts, self.layout.most_bytes)
 

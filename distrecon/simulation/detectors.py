@@ -25,7 +25,7 @@ class Hits:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def __getitem__(self, which: Array) -> "Hits":
+    def __getitem__(self, which: Array) -> Hits:
         return Hits(self.rows[which], self.distance_mm[which], self.places.take(which, axis=-1))
 
 

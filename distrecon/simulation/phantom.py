@@ -35,10 +35,10 @@ class Phantom:
                         "keep a negative shape inside one that outweighs it."
                     )
 
-    def shifted(self, offset_mm: Triple) -> "Phantom":
+    def shifted(self, offset_mm: Triple) -> Phantom:
         return Phantom([shape.shifted(offset_mm) for shape in self.shapes])
 
-    def scaled(self, factor: float) -> "Phantom":
+    def scaled(self, factor: float) -> Phantom:
         """The same object with `factor` times the activity."""
         return Phantom([replace(s, bq_per_ml=s.bq_per_ml * factor) for s in self.shapes])
 
@@ -57,7 +57,7 @@ class Phantom:
         sources = self._sources
         weights = np.array([shape.bq_per_ml * shape.box_ml for shape in sources])
         counts = rng.multinomial(trials, weights / weights.sum())
-        points = np.hstack([s.scatter(rng, n) for s, n in zip(sources, counts, strict=True)])
+        points = np.hstack([s.scatter(rng, int(n)) for s, n in zip(sources, counts, strict=True)])
         if holes := [shape for shape in self.shapes if shape.bq_per_ml < 0]:
             deficit = -_sum_at(points, holes, "bq_per_ml")
             rows = np.flatnonzero(deficit)

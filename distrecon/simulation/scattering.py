@@ -34,7 +34,7 @@ class Counted:
     energy_kev: Array
     scatters: Array
 
-    def __getitem__(self, which: Array) -> "Counted":
+    def __getitem__(self, which: Array) -> Counted:
         return Counted(self.hits[which], self.energy_kev[which], self.scatters[which])
 
 

@@ -26,7 +26,7 @@ class Setup:
     scanner: Scanner
     grid: Grid
 
-    def shifted(self, offset_mm: Triple) -> "Setup":
+    def shifted(self, offset_mm: Triple) -> Setup:
         """The phantom and its grid, moved within the scanner."""
         grid = replace(self.grid, center_mm=tuple(np.add(self.grid.center_mm, offset_mm)))
         return Setup(self.phantom.shifted(offset_mm), self.scanner, grid)

@@ -35,7 +35,7 @@ class Shape:
         if not np.isfinite([*self.center_mm, self.bq_per_ml, self.mu_per_mm]).all():
             raise InputError(f"A shape's centre, activity and μ must be finite: {self}.")
 
-    def shifted(self, offset_mm: Triple) -> "Shape":
+    def shifted(self, offset_mm: Triple) -> Shape:
         return replace(self, center_mm=tuple(np.add(self.center_mm, offset_mm).tolist()))
 
     @property

@@ -76,13 +76,13 @@ class Simulator:
         return self._phantom.scaled(scale)
 
     def _stream(
-        self, rng: np.random.Generator, supply: "_Supply", count: int, decay_per_s: float
+        self, rng: np.random.Generator, supply: _Supply, count: int, decay_per_s: float
     ) -> Iterator[Events]:
         for block in self._timed(rng, supply, count, decay_per_s):
             yield block if self._protocol.tof_fwhm_ps else replace(block, dt_ps=None)
 
     def _timed(
-        self, rng: np.random.Generator, supply: "_Supply", count: int, decay_per_s: float
+        self, rng: np.random.Generator, supply: _Supply, count: int, decay_per_s: float
     ) -> Iterator[Events]:
         if self._protocol.motion:
             # The rate follows the pose, so the events come with their times, and in no order.

@@ -26,7 +26,7 @@ TITLES = {"before.h5": "Uncorrected", "after.h5": "With the poses found", "scan.
 
 
 def write_pictures(folder: Path) -> None:
-    def draw(figure: "Figure") -> None:
+    def draw(figure: Figure) -> None:
         for panel, (name, title) in zip(figure.subplots(1, 3), TITLES.items(), strict=True):
             image = read_image(name)
             low, high = image.grid.low_mm, image.grid.low_mm + image.grid.extent_mm

@@ -81,7 +81,7 @@ def rows(program: Path) -> list[list[str]]:
 
 
 def _write_scan(folder: Path) -> tuple[Path, Path]:
-    phantom = Phantom([sphere(12, tuple(center)) for center in SPOTS_MM])
+    phantom = Phantom([sphere(12, (float(x), float(y), float(z))) for x, y, z in SPOTS_MM])
     motion = Motion(TIMES_MS / 1000, SHIFTS_MM, TURNS_DEG)
     events = simulate(phantom, SCANNER, events=200_000, tof_fwhm_ps=TOF_PS, motion=motion).prompts
     columns = events.columns() | {"time_ms": events.columns()["time_s"] * 1000}

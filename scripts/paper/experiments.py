@@ -23,7 +23,7 @@ class Run:
     scan: Scan
     settings: Settings
     seed: int = SEED
-    rivals: tuple["Run", ...] = ()
+    rivals: tuple[Run, ...] = ()
 
     def stored(self, folder: Path) -> Record | None:
         """What there is of this run, which may still be going on."""

@@ -39,7 +39,7 @@ class Record:
             )
 
     @classmethod
-    def load(cls, path: Path) -> "Record":
+    def load(cls, path: Path) -> Record:
         with np.load(path) as file:
             return cls(
                 dict(zip(file["snapshots"].tolist(), file["images"], strict=True)),

@@ -36,11 +36,11 @@ class Run:
     seconds: float
     phases: Mapping[str, float]
 
-    def speedup_over(self, first: "Run") -> float:
+    def speedup_over(self, first: Run) -> float:
         """The gain in events per second, which suits the strong series and the weak."""
         return (self.events / self.seconds) / (first.events / first.seconds)
 
-    def efficiency_over(self, first: "Run") -> float:
+    def efficiency_over(self, first: Run) -> float:
         return self.speedup_over(first) * first.ranks / self.ranks
 
 

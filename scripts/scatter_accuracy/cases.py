@@ -14,6 +14,7 @@ from distrecon.projection.resampling import resampled
 from distrecon.scanners import Scanner
 from distrecon.scanners.layouts import block_scanner
 from distrecon.simulation import WATER_PER_MM, Phantom, elliptic_cylinder, simulate, sphere
+from scripts import Array
 from scripts.scatter_accuracy.comparison import Case
 
 CLINICAL = Cylinder(400, 260)
@@ -138,8 +139,8 @@ def _clean(make: Callable[[], Case]) -> Case:
 
 
 def _grid(x_mm: float, y_mm: float, z_mm: float, across: int = VOXELS_ACROSS) -> Grid:
-    extent = np.array([x_mm, y_mm, z_mm])
-    shape = (extent / x_mm * across).round()
+    extent: Array = np.array([x_mm, y_mm, z_mm])
+    shape: Array = (extent / x_mm * across).round()
     return Grid(tuple(shape), tuple(extent / shape))
 
 

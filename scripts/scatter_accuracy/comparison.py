@@ -46,14 +46,14 @@ class Case:
     source: Callable[[Grid], Image]
     settings: Settings
 
-    def without_tof(self) -> "Case":
+    def without_tof(self) -> Case:
         settings = replace(self.settings, tof_fwhm_ps=None, window_ps=None, no_tof=True)
         return replace(self, settings=settings)
 
-    def without_scatter(self) -> "Case":
+    def without_scatter(self) -> Case:
         return self.only(~self.scattered)
 
-    def only(self, rows: Array | slice) -> "Case":
+    def only(self, rows: Array | slice) -> Case:
         scattered, random = self.scattered[rows], self.random[rows]
         return replace(self, prompts=self.prompts[rows], scattered=scattered, random=random)
 

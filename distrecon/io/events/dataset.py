@@ -44,7 +44,7 @@ class DataSet:
     def delayeds(self, cyclic: BlockCyclic) -> Iterator[Events]:
         return self._deal(self.delayed_streams, cyclic)
 
-    def shared(self, world: World, threads: int, scratch: Path | None) -> "DataSet":
+    def shared(self, world: World, threads: int, scratch: Path | None) -> DataSet:
         for stream in (*self.prompt_streams, *self.delayed_streams):
             if stream.keep_in:
                 stream.keep_in(scratch)

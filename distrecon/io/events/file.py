@@ -33,7 +33,7 @@ class Stream:
     @classmethod
     def of_ranges(
         cls, count: int, read: Callable[[range], Events], least: int = 256, most: int = MAX_BLOCK
-    ) -> "Stream":
+    ) -> Stream:
         """From a function that reads any range of `count` records or bytes."""
 
         def blocks(ranks: int) -> Iterator[Block]:

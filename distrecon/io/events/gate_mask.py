@@ -45,7 +45,7 @@ def masked_places(table: TextTable, cells: list[str]) -> dict[str, int]:
     differing = [at for at in reals if np.mean(values[at] != values[at + half]) > 0.5]
 
     def is_energy(at: int) -> bool:
-        return at in reals and values[at].min() > 0 and values[at].max() < MOST_MEV
+        return bool(at in reals and values[at].min() > 0 and values[at].max() < MOST_MEV)
 
     x = differing[-1] - 2 if differing else 0
     found = differing[-3:] == [x, x + 1, x + 2] and x > kinds.find("t") and not is_energy(x)

@@ -25,7 +25,7 @@ class Bins:
     starts: Array  # of each list, and the end of the last
 
     @classmethod
-    def of(cls, lists: list[Any]) -> "Bins":
+    def of(cls, lists: list[Any]) -> Bins:
         return cls(np.cumsum([0, *map(len, lists)]))
 
     def rows(self, path: Path, lists: Array, indices: Array) -> Array:

@@ -19,7 +19,7 @@ class Records:
     offset: int = 0
 
     @classmethod
-    def filling(cls, path: Path, dtype: np.dtype[Any], offset: int = 0) -> "Records":
+    def filling(cls, path: Path, dtype: np.dtype[Any], offset: int = 0) -> Records:
         """The records from `offset` to the end of the file."""
         read_bytes(path, 0, 0)
         count, rest = divmod(path.stat().st_size - offset, dtype.itemsize)

@@ -54,7 +54,7 @@ class RawCanvas:
     axis: int = 2
 
     @classmethod
-    def after(cls, header: bytes, path: Path, image: Image) -> "RawCanvas":
+    def after(cls, header: bytes, path: Path, image: Image) -> RawCanvas:
         """Begin a file, which has its full length from the start: see `write_at`."""
         path.write_bytes(header)
         os.truncate(path, len(header) + 4 * image.values.size)

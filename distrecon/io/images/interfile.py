@@ -45,8 +45,9 @@ def read_image(path: Path) -> Image:
     for index, frame in enumerate(frames):
         values[..., index] = frame.read(np.s_[:]).T
     provenance = json_value(header.text(PROVENANCE, ""), f"'{PROVENANCE}'", dict)
-    values = values if count > 1 else values[..., 0]
-    return Image(values, grid, header.units, provenance, stated_axes(header))
+    return Image(
+        values if count > 1 else values[..., 0], grid, header.units, provenance, stated_axes(header)
+    )
 
 
 @contextmanager

@@ -43,7 +43,7 @@ def recognises(path: Path) -> bool:
     with _open(path) as stream:
         try:
             return _header_bytes(stream.read(NIFTI1_BYTES)) is not None
-        except (EOFError, zlib.error, gzip.BadGzipFile):
+        except EOFError, zlib.error, gzip.BadGzipFile:
             return False
 
 
@@ -66,7 +66,7 @@ def read_image(path: Path) -> Image:
             affine = to_scanner @ affine
     except InputError:
         raise
-    except (EOFError, zlib.error, gzip.BadGzipFile):
+    except EOFError, zlib.error, gzip.BadGzipFile:
         raise InputError("the file is truncated or damaged: copy it again.") from None
     except (HeaderDataError, KeyError, ValueError, OverflowError) as error:
         raise InputError(f"its NIfTI header is damaged ({error}): write it again.") from None

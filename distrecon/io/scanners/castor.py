@@ -74,7 +74,8 @@ class _Layer:
 
     def offsets_mm(self, way: str) -> Float64:
         """The crystals' centres along one way, in rising order about 0."""
-        offsets, size = np.zeros(1), self.number(f"crystals size {way}")
+        offsets: Array = np.zeros(1)
+        size = self.number(f"crystals size {way}")
         for count, gap in self.levels(way):
             offsets = np.add.outer((np.arange(count) - (count - 1) / 2) * (size + gap), offsets)
             size = count * size + (count - 1) * gap

@@ -119,7 +119,11 @@ def _converted(key: str, value: Any, wanted: Any, folder: Path) -> Any:
         return np.array(value, dtype=np.float64)
     if wanted in (int, float) and _is_a(value, wanted):
         return wanted(value)
-    if isinstance(wanted, tuple) and len(items) == 2 and all(map(_is_a, items, wanted)):
+    if (
+        isinstance(wanted, tuple)
+        and len(items) == 2
+        and all(map(_is_a, items, wanted, strict=True))
+    ):
         return tuple(map(wanted[0], items))
     unquoted = " without quotes" if isinstance(value, str) else ""
     raise InputError(f"{key} must be {WANTED[wanted]}{unquoted}, not {repr(value)[:40]}.")

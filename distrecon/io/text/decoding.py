@@ -91,7 +91,7 @@ class TextFile:
     gzipped: bool
 
     @classmethod
-    def open(cls, path: Path, limit_bytes: float = math.inf) -> "TextFile":
+    def open(cls, path: Path, limit_bytes: float = math.inf) -> TextFile:
         codec, head = text_codec(unpacked_head(path)), read_bytes(path, 0, 8)
         if codec is None:
             refuse_packed(path, head)

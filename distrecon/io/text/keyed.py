@@ -22,7 +22,7 @@ class Keys:
     entries: dict[str, list[str]]
 
     @classmethod
-    def parse(cls, path: Path, text: str) -> "Keys":
+    def parse(cls, path: Path, text: str) -> Keys:
         entries: dict[str, list[str]] = {}
         for line in text.split("\n"):
             key, _, value = line.partition("#")[0].partition(":")
@@ -31,7 +31,7 @@ class Keys:
         return cls(path, {key: list(dict.fromkeys(values)) for key, values in entries.items()})
 
     @classmethod
-    def read(cls, path: Path) -> "Keys":
+    def read(cls, path: Path) -> Keys:
         return cls.parse(path, read_text(path, MAX_HEADER_BYTES))
 
     def __contains__(self, key: str) -> bool:

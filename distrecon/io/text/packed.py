@@ -65,7 +65,7 @@ def _window(path: Path, version: tuple[int, ...]) -> _Window:
 def _unpacking(path: Path) -> Iterator[None]:
     try:
         yield
-    except (EOFError, zlib.error, gzip.BadGzipFile):
+    except EOFError, zlib.error, gzip.BadGzipFile:
         _window.cache_clear()
         raise InputError(f"{path} is gzipped, but truncated or damaged: copy it again.") from None
     except OSError as error:

@@ -27,7 +27,7 @@ class TextTable:
     layout: TableLayout
 
     @classmethod
-    def open(cls, path: Path, limit_bytes: float = math.inf) -> "TextTable":
+    def open(cls, path: Path, limit_bytes: float = math.inf) -> TextTable:
         file = TextFile.open(path, limit_bytes)
         return cls(file, detect_layout(path, file.records(0, HEAD_BYTES)))
 

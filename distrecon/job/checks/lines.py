@@ -32,13 +32,13 @@ class TrueLines:
         random = np.mean(marks(self.delayeds), axis=-1) if self.delayeds else 0.0
         return (np.mean(marks(self.prompts), axis=-1) - self.randoms * random) / (1 - self.randoms)
 
-    def in_body(self, pose: Pose) -> "TrueLines":
+    def in_body(self, pose: Pose) -> TrueLines:
         """The lines in the body's frame, without those that have no pose."""
         both = self.prompts, self.delayeds
         prompts, delayeds = (each and pose.in_body(each[~pose.in_gaps(each)]) for each in both)
         return TrueLines(prompts or self.prompts, delayeds, self.randoms if delayeds else 0.0)
 
-    def thinned(self, most: int) -> "TrueLines":
+    def thinned(self, most: int) -> TrueLines:
         delayeds = evenly_spaced(self.delayeds, most) if self.delayeds else None
         return TrueLines(evenly_spaced(self.prompts, most), delayeds, self.randoms)
 

@@ -31,7 +31,7 @@ class Totals:
     def scatter_fraction(self) -> float:
         return self.scatter / (self.trues + self.scatter)
 
-    def with_scatter_times(self, scale: float) -> "Totals":
+    def with_scatter_times(self, scale: float) -> Totals:
         return replace(self, scatter=scale * self.scatter, tails=scale * self.tails)
 
 

@@ -51,7 +51,7 @@ class Detector(ABC):
         """The grid that suits it, given some of the events' end points."""
 
     @abstractmethod
-    def perfect(self) -> "Detector":
+    def perfect(self) -> Detector:
         """The same detector, if its live parts counted every photon."""
 
     @abstractmethod

@@ -36,7 +36,7 @@ class CylinderDetector(Detector):
         self.identity, self.description = scanner.stated(), str(scanner)
 
     @classmethod
-    def around(cls, points: Array) -> "CylinderDetector":
+    def around(cls, points: Array) -> CylinderDetector:
         """A stand-in, about z = 0, that gives a default grid where no scanner is needed."""
         radius = np.median(np.hypot(points[:, 0], points[:, 1])) if len(points) else 0
         half = np.quantile(np.abs(points[:, 2]), 0.999) if len(points) else 0

@@ -28,11 +28,11 @@ class Aperture:
     most_offset_mm: float
 
     @classmethod
-    def round(cls, scanner: Cylinder) -> "Aperture":
+    def round(cls, scanner: Cylinder) -> Aperture:
         return cls(scanner, np.ones(SECTORS), scanner.length_mm, scanner.radius_mm)
 
     @classmethod
-    def of(cls, scanner: CrystalScanner) -> "Aperture":
+    def of(cls, scanner: CrystalScanner) -> Aperture:
         live = scanner.efficiencies > 0
         places, areas = scanner.positions_mm[live], scanner.area_mm2[live]
         radii, z = np.hypot(*places[:, :2].T).clip(min=1e-3), places[:, 2]

@@ -34,7 +34,7 @@ class Dither:
     first_ring_mm: float
 
     @classmethod
-    def of(cls, scanner: CrystalScanner) -> "Dither":
+    def of(cls, scanner: CrystalScanner) -> Dither:
         places, side = scanner.positions_mm, math.sqrt(np.median(scanner.area_mm2))
         pitches = []
         for row in np.random.default_rng(0).integers(len(places), size=SAMPLED_CRYSTALS):

@@ -44,7 +44,7 @@ class Coarse:
     @classmethod
     def of(
         cls, sample: Sample, segment: Segment, model: ScatterModel, effort: Effort, world: World
-    ) -> "Coarse":
+    ) -> Coarse:
         """The field and its S depend only on the body and the effort, so like frames share them."""
         if (key := (segment.pose, segment.attenuation, effort.share)) not in model.shared:
             model.shared.clear()

@@ -36,7 +36,7 @@ class Field:
     threads: int
 
     @classmethod
-    def of(cls, model: ScatterModel, effort: float) -> "Field":
+    def of(cls, model: ScatterModel, effort: float) -> Field:
         """An `effort` below 1 makes the voxels larger."""
         wall = model.wall
         radius = max(LEAST_RADIUS * wall.radius_mm, 1.05 * model.medium.radius_mm)

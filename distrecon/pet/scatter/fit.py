@@ -51,7 +51,7 @@ class Acceptance:
     @classmethod
     def of(
         cls, coarse: Coarse, segment: Segment, widths_ps: Array | None, count: int, share: float
-    ) -> "Acceptance":
+    ) -> Acceptance:
         """`widths_ps` are typical of the events, and `share` is theirs of the frame."""
         field, world, detector = coarse.field, coarse.world, segment.detector
         assert detector

@@ -24,7 +24,7 @@ class CoarseLines:
     factors: Float32
 
     @classmethod
-    def of(cls, events: Events, projector: Projector, segment: Segment) -> "CoarseLines":
+    def of(cls, events: Events, projector: Projector, segment: Segment) -> CoarseLines:
         dt_ps = events.dt_ps if segment.tof else None
         shifts_mm = None if dt_ps is None else np.multiply(dt_ps, SHIFT_MM_PER_PS, dtype=np.float64)
         factors = segment.attenuation_factors(events).clip(min=LEAST_FACTOR)

@@ -26,7 +26,7 @@ class Medium:
     grid: Grid
 
     @classmethod
-    def of(cls, mu_map: Image, wall: Wall) -> "Medium":
+    def of(cls, mu_map: Image, wall: Wall) -> Medium:
         """Where the map cuts through the body at an end of the scanner, the body goes on."""
         grid, reach = mu_map.grid, BEYOND * wall.radius_mm
         matter = mu_map.values > AIR_PER_MM

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from distrecon.arguments.arrays import Float32, Float64
+from distrecon.arguments.arrays import Array, Float32, Float64
 from distrecon.kernels.scatter_bands import along
 from distrecon.parallel.boxes import even_cuts
 from distrecon.parallel.world import World
@@ -91,7 +91,7 @@ def _basis(count: int, sigma: float) -> Float64:
     return weights / weights.sum(axis=0)
 
 
-def _gaussian(steps: Float64, sigma: float) -> Float64:
+def _gaussian(steps: Array, sigma: float) -> Float64:
     return np.where(np.abs(steps) <= max(3 * sigma, 1), np.exp(-0.5 * (steps / sigma) ** 2), 0)
 
 

@@ -30,7 +30,7 @@ class Axes:
     tof_sigma_mm: float
 
     @classmethod
-    def of(cls, wall: Wall, tof_fwhm_ps: float | None, effort: float = 1.0) -> "Axes":
+    def of(cls, wall: Wall, tof_fwhm_ps: float | None, effort: float = 1.0) -> Axes:
         """An `effort` below 1 allows fewer cells."""
         sigma = (tof_fwhm_ps or 0) * SHIFT_MM_PER_PS / FWHM_PER_SIGMA
         radius, reach = wall.radius_mm, wall.radius_mm + 3 * sigma
@@ -65,7 +65,7 @@ class ScatterTable:
     threads: int
 
     @classmethod
-    def smoothing(cls, axes: Axes, histogram: Array, world: World, threads: int) -> "ScatterTable":
+    def smoothing(cls, axes: Axes, histogram: Array, world: World, threads: int) -> ScatterTable:
         """The table for the sum of all ranks' histograms."""
         histogram = np.ascontiguousarray(histogram, np.float32).reshape(axes.shape)
         values = smoothed(histogram, world, threads)

@@ -57,11 +57,11 @@ class ScatterModel:
     shared: dict[object, Any] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, detector: Detector, mu_map: Image, spectrum: Spectrum) -> "ScatterModel":
+    def of(cls, detector: Detector, mu_map: Image, spectrum: Spectrum) -> ScatterModel:
         """`mu_map` is in 1/mm, and in the scanner's frame."""
         return cls(detector.wall, Medium.of(mu_map, detector.wall), spectrum, detector.threads)
 
-    def in_pose(self, turned: Callable[[Medium, int], Medium]) -> "ScatterModel":
+    def in_pose(self, turned: Callable[[Medium, int], Medium]) -> ScatterModel:
         return replace(self, medium=turned(self.medium, self.threads))
 
     def predict(

@@ -26,11 +26,11 @@ class Wall:
     normals = np.array([np.cos(ANGLES), np.sin(ANGLES)])
 
     @classmethod
-    def round(cls, radius_mm: float, low_z_mm: float, high_z_mm: float) -> "Wall":
+    def round(cls, radius_mm: float, low_z_mm: float, high_z_mm: float) -> Wall:
         return cls(np.full(SIDES, radius_mm), low_z_mm, high_z_mm)
 
     @classmethod
-    def through(cls, scanner: CrystalScanner) -> "Wall":
+    def through(cls, scanner: CrystalScanner) -> Wall:
         live = scanner.efficiencies > 0
         x, y, z = scanner.positions_mm.T.compress(live, axis=1)
         u, v, _ = scanner.normals.T.compress(live, axis=1)

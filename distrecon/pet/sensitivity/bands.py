@@ -64,7 +64,7 @@ class Banding:
     typical_mm: float
 
     @classmethod
-    def of(cls, lines: PlaneLines, typical_mm: float) -> "Banding":
+    def of(cls, lines: PlaneLines, typical_mm: float) -> Banding:
         least, most = np.abs(lines.rises_mm).min(), np.abs(lines.rises_mm).max()
         rises = [least]
         while len(rises) < 4 or rises[-1] < most:

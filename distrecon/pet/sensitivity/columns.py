@@ -35,7 +35,7 @@ class Columns:
     def __len__(self) -> int:
         return len(self.xy_mm)
 
-    def __getitem__(self, chosen: Array) -> "Columns":
+    def __getitem__(self, chosen: Array) -> Columns:
         weights = self.weights[chosen]
         held = weights.any(axis=0)
         modules = None if self.modules is None else self.modules[chosen]

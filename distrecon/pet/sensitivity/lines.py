@@ -24,7 +24,7 @@ class PlaneLines:
     levels: Array
 
     @classmethod
-    def between(cls, first: Columns, second: Columns, most_rings: int | None) -> "PlaneLines":
+    def between(cls, first: Columns, second: Columns, most_rings: int | None) -> PlaneLines:
         apart = np.abs(first.rings[:, None] - second.rings)
         valid = apart <= (np.inf if most_rings is None else most_rings)
         i, j = np.nonzero(valid)
@@ -34,7 +34,7 @@ class PlaneLines:
     def __len__(self) -> int:
         return self.levels.shape[1]
 
-    def __getitem__(self, chosen: Array) -> "PlaneLines":
+    def __getitem__(self, chosen: Array) -> PlaneLines:
         return replace(self, levels=self.levels[:, chosen])
 
     @cached_property
@@ -46,7 +46,7 @@ class PlaneLines:
     def rises_mm(self) -> Float64:
         return self.z_mm[1] - self.z_mm[0]
 
-    def meeting(self, grid: Grid) -> "PlaneLines":
+    def meeting(self, grid: Grid) -> PlaneLines:
         """The lines that come within a slice of the grid."""
         reach_mm = grid.extent_mm[2] / 2 + grid.voxel_mm[2]
         heights = self.z_mm - grid.center_mm[2]

@@ -102,7 +102,7 @@ class Exam:
             return _modern(datetime.now())
         try:
             return _modern(datetime.fromisoformat(self.scan_start))
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             raise InputError(
                 f"--scan-start takes a time such as 2025-03-01T14:30, not {self.scan_start!r}."
             ) from None

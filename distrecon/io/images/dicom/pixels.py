@@ -48,7 +48,7 @@ def _decoded(pydicom: Any, path: Path) -> Array:
     syntax = dataset.file_meta.TransferSyntaxUID
     try:
         return dataset.pixel_array.reshape(-1, dataset.Rows, dataset.Columns)
-    except (RuntimeError, NotImplementedError):
+    except RuntimeError, NotImplementedError:
         raise InputError(
             f"{path} is compressed as {syntax.name}, and cannot be decoded here: run pip install "
             "python-gdcm, or export the series uncompressed."

@@ -36,7 +36,7 @@ class Stack:
     thickness_mm: float
 
     @classmethod
-    def of(cls, slices: list[Slice]) -> "Stack":
+    def of(cls, slices: list[Slice]) -> Stack:
         layouts = np.array([_layout(one) for one in slices])
         if np.ptp(layouts, axis=0).max() > MAX_TILT:
             raise InputError(

@@ -64,7 +64,7 @@ class Registration:
     @classmethod
     def of(
         cls, space: SearchSpace, template: Template, probe: Projector, by_edges: bool
-    ) -> "Registration":
+    ) -> Registration:
         """`probe` are some events in the object's frame.
 
         Attenuation, scatter and uptake change the image smoothly from one pose to another. So

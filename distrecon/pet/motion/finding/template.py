@@ -86,11 +86,11 @@ class Template:
     @classmethod
     def of(
         cls, space: SearchSpace, halves: list[list[Events]], few: Events, seen: Float32
-    ) -> "Template":
+    ) -> Template:
         """Each half has subsets of events in the object's frame. A `few` set the scale."""
         return cls([_image(space, subsets, few, seen) for subsets in halves], seen)
 
-    def blurred(self, space: SearchSpace, fwhm_mm: float) -> "Template":
+    def blurred(self, space: SearchSpace, fwhm_mm: float) -> Template:
         """A blurred copy, with its peak kept so that it still stands out from b."""
         halves = list(map(Blur(space.grid, fwhm_mm, space.threads).apply, self.halves))
         scale = self.image.max() / (halves[0] + halves[1]).max() * 2
