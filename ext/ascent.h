@@ -6,11 +6,7 @@
 #define OVER(a, b) ((a) * (1 / (b)))
 #include "guide.h"
 
-#if defined(__x86_64__) && defined(__GLIBC__) && !defined(__clang__)
-#define FOR_EACH_CPU __attribute__((target_clones("avx512f", "avx2", "default")))
-#else
-#define FOR_EACH_CPU
-#endif
+#include "clones.h"
 
 enum { MAP, FACTOR, SIGMOID };
 
@@ -66,9 +62,10 @@ INLINE void neighbours_means(const float *x, float *means, ptrdiff_t n, Stencil 
 }
 
 /* The row starts at place `at` of the image. */
-FOR_EACH_CPU static void terms_row(const Prior *prior, const float *image, ptrdiff_t at,
-                                   ptrdiff_t first, ptrdiff_t last, ptrdiff_t count, Stencil s,
-                                   Row out)
+CLONED_FOR("avx512f", "avx2")
+static void terms_row(const Prior *prior, const float *image, ptrdiff_t at,
+                      ptrdiff_t first, ptrdiff_t last, ptrdiff_t count, Stencil s,
+                      Row out)
 {
     const float *x = image + at;
     if (prior->chosen)
@@ -171,9 +168,10 @@ INLINE void ascend_part(const Prior *prior, StepSize how, Images in, int moving,
 }
 
 /* The same for the parts of a row that do not rest. `room` has four rows. */
-FOR_EACH_CPU static void ascend_row(const Prior *prior, const StepSize *shared, const Images *images,
-                                    int moving, ptrdiff_t at, ptrdiff_t first, ptrdiff_t last,
-                                    ptrdiff_t count, Stencil s, float *room, Sums *sums)
+CLONED_FOR("avx512f", "avx2")
+static void ascend_row(const Prior *prior, const StepSize *shared, const Images *images,
+                       int moving, ptrdiff_t at, ptrdiff_t first, ptrdiff_t last,
+                       ptrdiff_t count, Stencil s, float *room, Sums *sums)
 {
     const StepSize how = *shared;
     const Images in = *images;
@@ -193,17 +191,19 @@ FOR_EACH_CPU static void ascend_row(const Prior *prior, const StepSize *shared, 
     }
 }
 
-FOR_EACH_CPU static void move_row(float *restrict image, const float *restrict velocity,
-                                  ptrdiff_t count)
+CLONED_FOR("avx512f", "avx2")
+static void move_row(float *restrict image, const float *restrict velocity,
+                     ptrdiff_t count)
 {
     for (ptrdiff_t z = 0; z < count; z++)
         image[z] = most(image[z] + velocity[z], 0);
 }
 
 /* Adds a group's N to the snapshot's. */
-FOR_EACH_CPU static void gather_row(const float *restrict part, const float *restrict sensitivity,
-                                    float sensitivity_share, float *restrict numerator,
-                                    float *restrict squares, ptrdiff_t count)
+CLONED_FOR("avx512f", "avx2")
+static void gather_row(const float *restrict part, const float *restrict sensitivity,
+                       float sensitivity_share, float *restrict numerator,
+                       float *restrict squares, ptrdiff_t count)
 {
     for (ptrdiff_t z = 0; z < count; z++) {
         numerator[z] += part[z];

@@ -1,5 +1,6 @@
 /* The sum of a plane's steep lines, as a pattern times a mean: see pet/sensitivity/bands.py.
- * Heights are in slices. The scratch has a row for each band, and then for each of mu_cells. */
+ * Heights are in slices. The scratch has a row for each band, then for each of mu_cells, and then
+ * for each smoothing at either end. */
 #include "rows.h"
 
 typedef struct {
@@ -122,7 +123,8 @@ INLINE int gather_mu(const Bands *t, const Plane *plane, const Scratch *scratch)
 
 /* The weights of a band's lines, by their height at t = 1/2, over those that the pattern has. */
 INLINE void weigh_band(const Bands *t, const Plane *plane, const Band *band, const Scratch *scratch,
-                       int mu_rows, int low, int high, float *weights)
+                       const float *const unevenness[2], int mu_rows, int low, int high,
+                       float *weights)
 {
     double flat = squared_length(plane), rise = band->rise_mm * band->rise_mm;
     double tilt = (1 + rise / (t->typical_mm * t->typical_mm)) / (1 + rise / flat);
@@ -136,10 +138,9 @@ INLINE void weigh_band(const Bands *t, const Plane *plane, const Band *band, con
     }
     IN_BLOCKS(sum_survival, low, high, rows, mu_rows, scale, weights);
     for (int end = 0; end < 2; end++) {
-        if (!t->unevenness[end])
+        if (!unevenness[end])
             continue;
-        size_t row = (size_t)(end ? plane->second : plane->first) * t->smoothings + band->smoothing;
-        Shifted factor = shifted(t->unevenness[end] + row * t->row_size - t->row_start,
+        Shifted factor = shifted(unevenness[end] + band->smoothing * t->row_size - t->row_start,
                                  band->rise * (end - 0.5), 1);
         EACH_VECTOR (h, low, high)
             AT(weights + h) *= READ(factor, h);
@@ -147,9 +148,17 @@ INLINE void weigh_band(const Bands *t, const Plane *plane, const Band *band, con
 }
 
 /* means[node][slice]: the mean weight of the lines there, at the nodes around the chord. */
-INLINE void weigh_bands(const Bands *t, const Plane *plane, const Chord *chord,
-                        const Scratch *scratch, float *means)
+INLINE void weigh_bands(const Bands *t, Beam beam, const Chord *chord, const Scratch *scratch,
+                        float *means)
 {
+    const Plane *plane = beam.middle;
+    const float *unevenness[2] = {NULL, NULL};
+    for (int end = 0; end < 2; end++) {
+        const size_t row = t->count + t->mu_cells + end * t->smoothings;
+        if (t->unevenness[end])
+            unevenness[end] = mean_row(beam, end, t->unevenness[end], t->smoothings * t->row_size,
+                                       scratch->rows + row * t->row_size);
+    }
     const int first = cell_of(chord->enter, t->cells), last = cell_of(chord->leave, t->cells) + 1;
     const int mu_rows = gather_mu(t, plane, scratch);
     const double per_cell = 1.0 / t->cells;
@@ -165,7 +174,7 @@ INLINE void weigh_bands(const Bands *t, const Plane *plane, const Chord *chord,
             }
         }
         if (low < high)
-            weigh_band(t, plane, t->bands + b, scratch, mu_rows, low, high,
+            weigh_band(t, plane, t->bands + b, scratch, unevenness, mu_rows, low, high,
                        weights + b * t->row_size);
     }
     for (int node = first; node <= last; node++) {

@@ -82,17 +82,19 @@ INLINE void copy_sums(const int32_t *sums, int slices, int32_t *out)
 }
 
 /* The lines' weights, and their sums in each slice at the nodes before each part of the chord. */
-INLINE void weigh_lines(const Lines *t, const Plane *plane, const Chord *chord,
-                        const Scratch *scratch, Weighed out)
+INLINE void weigh_lines(const Lines *t, Beam beam, const Chord *chord, const Scratch *scratch,
+                        Weighed out)
 {
+    const Plane *plane = beam.middle;
     const int first = cell_of(chord->enter, t->cells), last = cell_of(chord->leave, t->cells);
     const int count = t->count, slices = t->in_image.slices;
     float *restrict survival = scratch->rows, *restrict weights = survival + count;
     memset(survival, 0, count * sizeof *survival);
     integrate_mu(t, plane, scratch, survival, weights + count);
 
-    const float *starts = t->crystals[0] + (size_t)plane->first * t->level_counts[0];
-    const float *ends = t->crystals[1] + (size_t)plane->second * t->level_counts[1];
+    const int *levels = t->level_counts;
+    const float *starts = mean_row(beam, 0, t->crystals[0], levels[0], weights + count);
+    const float *ends = mean_row(beam, 1, t->crystals[1], levels[1], weights + count + levels[0]);
     const float *squared_rises = t->squared_rises;
     const int32_t *from = t->levels[0], *to = t->levels[1];
     const float flat = (float)squared_length(plane);

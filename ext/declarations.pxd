@@ -3,6 +3,10 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
+cdef extern from "clones.h":
+    ctypedef void for_each_cpu "FOR_EACH_CPU void"  # the return type of such a function
+
+
 cdef extern from "denormals.h" nogil:
     uint64_t flush_denormals()
     void set_float_mode(uint64_t mode)

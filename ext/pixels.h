@@ -13,7 +13,7 @@ typedef struct {
     double enter, leave;
 } Chord;
 
-/* As in clip.pyx: a line this close to a face, in pixels, lies in it. */
+/* As in clip.h: a line this close to a face, in pixels, lies in it. */
 #define IN_FACE 1e-9
 
 /* A quick test, without divisions, which every line passes that cut_chord would keep. */

@@ -8,7 +8,7 @@ from libc.stdint cimport int32_t, uint16_t, uintptr_t
 
 cdef extern from "planes.h" nogil:
     enum:
-        WIDTH, TILE
+        WIDTH, TILE, ROW
 
     ctypedef struct Pixels:
         double low[2]
@@ -55,7 +55,8 @@ cdef extern from "planes.h" nogil:
 
     ctypedef struct Tables:
         Pixels image
-        int slices
+        int slices, places
+        double reach_mm
         Lines lines
         Bands bands
 
@@ -64,9 +65,11 @@ cdef extern from "planes.h" nogil:
         int32_t *sums
         int *pixels
         double *ways
+        float *profile
+        float *lengths
 
     ctypedef struct Loops:
-        void (*weigh)(const Tables *, const Plane *, const Scratch *, float *) noexcept nogil
+        void (*weigh)(const Tables *, const Plane *, int, const Scratch *, float *) noexcept nogil
         void (*spread)(
             const Tables *, const Plane *, int, float *, int, const Scratch *, float *
         ) noexcept nogil
@@ -83,45 +86,53 @@ CROSSING = np.dtype([("way", "f4"), ("line", "i4"), ("before", "u2"), ("after", 
 
 
 def back_project(
-    batches, grid, body_grid, lines, bands, float[:, :, ::1] image, int batch_bytes,
-    str instruction_set, int threads,
+    batches, double reach_mm, grid, body_grid, lines, bands, float[:, :, ::1] image,
+    int batch_bytes, str instruction_set, int threads,
 ):
-    """Add batches of planes to `image`. Each holds the same LineTables and BandTables, or None."""
+    """Add batches of beams to `image`. All hold the same LineTables and BandTables, or None."""
     cdef Tables tables
-    tables.image, tables.slices = pixels_of(grid), image.shape[2]
+    tables.image, tables.slices, tables.reach_mm = pixels_of(grid), image.shape[2], reach_mm
     tables.lines.count = tables.bands.count = 0
     tables.lines.body = tables.bands.body = pixels_of(body_grid)
     floats = 0
     if lines is not None:
         point_at_lines(&tables.lines, lines)
         floats = 2 * tables.lines.count + tables.lines.in_body.slices
+        floats += tables.lines.level_counts[0] + tables.lines.level_counts[1]
     if bands is not None:
         point_at_bands(&tables.bands, bands)
-        floats = max(floats, (tables.bands.mu_cells + tables.bands.count) * tables.bands.row_size)
+        band_rows = tables.bands.count + tables.bands.mu_cells + 2 * tables.bands.smoothings
+        floats = max(floats, band_rows * tables.bands.row_size)
 
     longest = max(sum(grid.shape[:2]), sum(body_grid.shape[:2])) + 16
     cdef float[:, ::1] rows = np.zeros((threads, floats + 32), np.float32)
     cdef int32_t[:, ::1] sums = np.empty((threads, tables.slices + 32), np.int32)
     cdef int[:, ::1] pixels = np.zeros((threads, longest), np.intc)
     cdef double[:, ::1] ways = np.empty((threads, longest))
+    cdef float[:, ::1] profiles = np.empty((threads, tables.slices + 32), np.float32)
+    cdef float[:, ::1] lengths = np.zeros((threads, TILE * ROW + 32), np.float32)
     cdef int size = record_size(&tables), room = max(batch_bytes // (4 * size), 1)
     cdef float[::1] memory = np.empty(room * size + WIDTH, np.float32)
     cdef float *records = &memory[-<uintptr_t> &memory[0] // 4 % WIDTH]
     cdef Loops loops = portable_loops if instruction_set == "portable" else avx2_loops
     cdef int tiles = ((image.shape[0] + TILE - 1) // TILE) * ((image.shape[1] + TILE - 1) // TILE)
     cdef const Plane *planes
-    cdef Scratch own
-    cdef int index, count, me
+    cdef uintptr_t[::1] pointers = np.empty(threads * sizeof(Scratch) // sizeof(uintptr_t), np.uintp)
+    cdef Scratch *scratch = <Scratch *> &pointers[0]
+    cdef int index, count
+    for index in range(threads):
+        scratch[index] = Scratch(
+            &rows[index, 0], &sums[index, 0], &pixels[index, 0], &ways[index, 0],
+            &profiles[index, 0], &lengths[index, 0],
+        )
     for batch in batches(room):
-        planes, count = <const Plane *> address(batch, PLANE), len(batch)
+        planes, (count, tables.places) = <const Plane *> address(batch, PLANE), batch.shape
         for index in prange(count, nogil=True, num_threads=threads, schedule="guided"):
-            me = threadid()
-            own = Scratch(&rows[me, 0], &sums[me, 0], &pixels[me, 0], &ways[me, 0])
-            loops.weigh(&tables, planes + index, &own, records + index * size)
+            loops.weigh(&tables, planes, index, &scratch[threadid()], records)
         for index in prange(tiles, nogil=True, num_threads=threads, schedule="dynamic"):
-            me = threadid()
-            own = Scratch(&rows[me, 0], &sums[me, 0], &pixels[me, 0], &ways[me, 0])
-            loops.spread(&tables, planes, count, records, index, &own, &image[0, 0, 0])
+            loops.spread(
+                &tables, planes, count, records, index, &scratch[threadid()], &image[0, 0, 0]
+            )
 
 
 cdef const void *address(array, dtype) except? NULL:

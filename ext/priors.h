@@ -7,6 +7,8 @@
 #include <math.h>
 #include <stddef.h>
 
+#include "clones.h"
+
 #define INLINE static inline __attribute__((always_inline))
 
 /* A file may define this to share one reciprocal among quotients, which rounds differently. */
@@ -161,8 +163,9 @@ INLINE void gradient_block(int prior, const float *row, float *out, ptrdiff_t n,
 }
 
 /* U from first up to last, in a row of `count` voxels along z. */
-static inline void gradient_row(int prior, const float *restrict row, float *restrict out,
-                                ptrdiff_t first, ptrdiff_t last, ptrdiff_t count, Stencil s)
+FOR_EACH_CPU static inline void
+gradient_row(int prior, const float *restrict row, float *restrict out, ptrdiff_t first,
+             ptrdiff_t last, ptrdiff_t count, Stencil s)
 {
     WITH_PRIOR(prior, kind,
                ALONG_ROW(s, z, n, first, last, count, gradient_block(kind, row + z, out + z, n, s)));

@@ -17,12 +17,20 @@ typedef struct {
     int32_t first, second; /* its columns */
 } Plane;
 
+/* Planes that lie side by side, and share one set of line weights: see pet/sensitivity/beams.py.
+ * The weights are those of `middle`. A place that no plane takes has a weight of 0. */
+typedef struct {
+    const Plane *middle, *planes;
+    int count;
+} Beam;
+
 /* A thread's own memory. It starts as zeros, and `rows` is only ever given finite numbers. */
 typedef struct {
     float *rows;
     int32_t *sums;
     int *pixels;
     double *ways;
+    float *profile, *lengths; /* a row of slices, and a tile of pixels */
 } Scratch;
 
 #define INLINE static inline __attribute__((always_inline))
@@ -48,6 +56,31 @@ INLINE double squared_length(const Plane *plane)
 INLINE int cut_plane(const Pixels *pixels, const Plane *plane, Chord *chord)
 {
     return cut_chord(pixels, plane->start, plane->end, (int[]){0, 0}, pixels->shape, chord);
+}
+
+/* The mean, over a beam's planes, of the rows that a table has for their columns at one end. */
+INLINE const float *mean_row(Beam beam, int end, const float *table, size_t size, float *restrict out)
+{
+    if (beam.count == 1)
+        return table + (end ? beam.planes->second : beam.planes->first) * size;
+    int columns[beam.count], count = 0;
+    float shares[beam.count];
+    for (const Plane *plane = beam.planes; plane < beam.planes + beam.count; plane++) {
+        int column = end ? plane->second : plane->first, at = 0;
+        while (at < count && columns[at] != column)
+            at++;
+        if (at == count)
+            columns[count] = column, shares[count++] = 0;
+        shares[at] += (float)(plane->weight / beam.middle->weight);
+    }
+    memset(out, 0, size * sizeof *out);
+    for (int i = 0; i < count; i++) {
+        const float *row = table + columns[i] * size, share = shares[i];
+#pragma omp simd
+        for (size_t z = 0; z < size; z++)
+            out[z] += share * row[z];
+    }
+    return out;
 }
 
 INLINE int cell_of(double way, int cells)

@@ -7,8 +7,18 @@ of what it was made to do. The random numbers of a history follow from its key a
 import numpy as np
 
 from cython.parallel cimport prange
+from declarations cimport for_each_cpu
 from libc.math cimport M_PI, asinf, ceilf, cosf, exp2f, expf, fabsf, logf, sinf, sqrtf
 from libc.stdint cimport uint64_t
+
+
+cdef extern from * nogil:
+    """
+    static inline int bits_of(float x) { return (union { float f; int i; }){.f = x}.i; }
+    static inline float float_of(int x) { return (union { float f; int i; }){.i = x}.f; }
+    """
+    int bits_of(float x)
+    float float_of(int x)
 
 cpdef enum:
     SIDES = 32
@@ -85,7 +95,7 @@ def follow(
     return rows[:6], rows[6], rows[7]
 
 
-cdef void history(
+cdef for_each_cpu history(
     const Scene *scene, const float *corner, Vector size, uint64_t key, double *out,
     Py_ssize_t stride,
 ) noexcept nogil:
@@ -237,24 +247,35 @@ cdef inline float aim(
 
     Returns the distance to it, or 0 if it cannot be reached.
     """
-    cdef float gap, nearness = 0
     cdef Vector place = photon.place
-    cdef int side
-    for side in range(SIDES):
-        gap = scene.distance[side] - place.x * scene.normal_x[side] - place.y * scene.normal_y[side]
-        if gap <= 0:
-            return 0
-        nearness = max(nearness, (east * scene.normal_x[side] + north * scene.normal_y[side]) / gap)
+    cdef float nearness = nearness_of_wall(scene, place, east, north)
+    if not nearness > 0:
+        return 0
     cdef float below = (scene.low_z - place.z) * nearness
     cdef float above = (scene.high_z - place.z) * nearness
     lowest = max(lowest, below / sqrtf(1 + below * below))
     highest = min(highest, above / sqrtf(1 + above * above))
     cdef float rise = lowest + (highest - lowest) * uniform(state)
-    if highest <= lowest or not fabsf(rise) < 1 or not nearness > 0:
+    if highest <= lowest or not fabsf(rise) < 1:
         return 0
     photon.direction = heading(east, north, rise)
     photon.weight *= highest - lowest
     return 1 / (nearness * sqrtf(1 - rise * rise))
+
+
+cdef inline float nearness_of_wall(
+    const Scene *scene, Vector place, float east, float north
+) noexcept nogil:
+    """One over the distance to the wall, as seen down the axis, or 0 from outside it."""
+    cdef float gap, own
+    cdef int side, outside = 0, nearest = 0
+    for side in range(SIDES):
+        gap = scene.distance[side] - place.x * scene.normal_x[side] - place.y * scene.normal_y[side]
+        own = (east * scene.normal_x[side] + north * scene.normal_y[side]) / gap
+        outside |= gap <= 0
+        # Positive floats are ordered as their bits are, and whole numbers make vector code.
+        nearest = max(nearest, bits_of(own))
+    return 0 if outside else float_of(nearest)
 
 
 cdef inline void escape(const Scene *scene, Photon *photon, float length) noexcept nogil:
@@ -271,7 +292,8 @@ cdef void trace(
     cdef float place[3]
     cdef float pace[3]
     cdef float enter = 0, leave = length, near, far, total = 0
-    cdef int axis, step, x, y, z
+    cdef int voxels[MAX_STEPS]
+    cdef int axis, step, x, y, z, nx = scene.shape[0], ny = scene.shape[1], nz = scene.shape[2]
     for axis in range(3):
         place[axis] = ((&photon.place.x)[axis] - scene.low[axis]) * scene.per_mm[axis]
         pace[axis] = (&photon.direction.x)[axis] * scene.per_mm[axis]
@@ -288,11 +310,13 @@ cdef void trace(
     for axis in range(3):
         place[axis] += pace[axis] * (enter + step_mm / 2)
         pace[axis] *= step_mm
+    for step in range((track.steps + 15) & ~15):  # whole vectors
+        x = min(<int> (place[0] + step * pace[0]), nx - 1)
+        y = min(<int> (place[1] + step * pace[1]), ny - 1)
+        z = min(<int> (place[2] + step * pace[2]), nz - 1)
+        voxels[step] = (x * ny + y) * nz + z
     for step in range(track.steps):
-        x = min(<int> (place[0] + step * pace[0]), scene.shape[0] - 1)
-        y = min(<int> (place[1] + step * pace[1]), scene.shape[1] - 1)
-        z = min(<int> (place[2] + step * pace[2]), scene.shape[2] - 1)
-        total += step_mm * scene.mu[(x * scene.shape[1] + y) * scene.shape[2] + z]
+        total += step_mm * scene.mu[voxels[step]]
         track.depth[step + 1] = total
 
 

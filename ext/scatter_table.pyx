@@ -7,6 +7,7 @@ stays smooth for steep lines, whose measure dA·dΩ falls as the fourth power of
 import numpy as np
 
 from cython.parallel cimport prange
+from declarations cimport for_each_cpu
 from libc.math cimport M_PI, fabsf, sqrtf
 from libc.stdint cimport int32_t
 
@@ -120,7 +121,7 @@ cdef inline float azimuth(float x, float y) noexcept nogil:
     return <float> M_PI - angle if x < 0 else angle
 
 
-cdef void find_cells(
+cdef for_each_cpu find_cells(
     const Axes *axes, const double *ends, Py_ssize_t stride, const double *shifts_mm,
     Py_ssize_t left, int32_t *found, float *lengths,
 ) noexcept nogil:
@@ -139,7 +140,7 @@ cdef void find_cells(
             lengths[i] = lengths[i] if inside else 0
 
 
-cdef void interpolate(
+cdef for_each_cpu interpolate(
     const Axes *axes, const float *values, const double *ends, Py_ssize_t stride,
     const double *shifts_mm, Py_ssize_t left, float *out,
 ) noexcept nogil:

@@ -1,12 +1,7 @@
 from distrecon.arguments.arrays import Array, Float64
+from distrecon.pet.detector.search import Cells
 
-def nearest(
-    low_mm: Float64,
-    size_mm: float,
-    shape: Array,
-    starts: Array,
-    centers: Float64,
-    rows: Array,
-    points: Float64,
-    threads: int,
+def in_space(crystals: Cells, points: Float64, threads: int) -> Array: ...
+def in_lattice(
+    columns: Cells, levels: Cells, rows: Array, points: Float64, threads: int
 ) -> Array: ...

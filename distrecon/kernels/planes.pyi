@@ -14,6 +14,7 @@ CROSSING: np.dtype[np.void]
 
 def back_project(
     batches: Callable[[int], Iterable[Array]],
+    reach_mm: float,
     grid: Grid,
     body_grid: Grid,
     lines: LineTables | None,

@@ -12,12 +12,12 @@ from distrecon.errors import InputError, advice
 from distrecon.events import COORDINATES, Events
 from distrecon.grid import Grid, Image
 from distrecon.kernels import detection
-from distrecon.kernels.nearest import nearest
 from distrecon.parallel.cyclic import BlockCyclic
 from distrecon.pet.attenuation import Attenuation
 from distrecon.pet.detector.base import Detector, LineSample, even_points, line_numbers
 from distrecon.pet.detector.cylinder import CylinderDetector
 from distrecon.pet.detector.grids import default_grid, ring_pitch_mm
+from distrecon.pet.detector.search import CrystalSearch
 from distrecon.pet.motion.aperture import Aperture
 from distrecon.pet.scatter.wall import Wall
 from distrecon.pet.sensitivity.column_pairs import ColumnPairs
@@ -28,7 +28,6 @@ from distrecon.projection.hashes import digest_of
 from distrecon.projection.rays import ends_of
 from distrecon.scanners import CrystalScanner, Cylinder, Scanner
 
-CUBE_CRYSTALS, MAX_CUBES = 2.5, 1 << 21  # for the search of the nearest crystal
 DEEPEST_MM = 40.0  # Photons stop this far behind a crystal's face, at the most.
 MOST_REDRAWS = 8  # Where the limits leave few pairs, at most so many more lines are drawn.
 
@@ -53,6 +52,7 @@ class CrystalDetector(Detector):
         self.radii_mm = float(radii.min()), float(radii.max())
         self._last_sum: ColumnPairs | None = None
         self._side_mm = math.sqrt(np.median(self.scanner.area_mm2))
+        self._nearest = CrystalSearch(self.scanner.positions_mm, self._side_mm)
 
     @cached_property
     def axial_range_mm(self) -> tuple[float, float]:  # type: ignore[override]
@@ -98,7 +98,7 @@ class CrystalDetector(Detector):
         first, second = events.crystal1, events.crystal2
         if not self.own_numbers or first is None or second is None:
             ends = np.require(ends_of(events), requirements="W")
-            first, second = (nearest(*self._cubes, end, self.threads) for end in np.split(ends, 2))
+            first, second = (self._nearest(end, self.threads) for end in np.split(ends, 2))
             events = replace(events, **dict(zip(COORDINATES, ends, strict=True)))
         known = (np.minimum(first, second) >= 0) & (np.maximum(first, second) < len(self.scanner))
         if not known.all():
@@ -112,7 +112,7 @@ class CrystalDetector(Detector):
         if not len(points):
             return
         some = points[:: len(points) // 50 + 1].T
-        nearest(*self._cubes, moved := np.array(some, np.float64, order="C"), 1)
+        self._nearest(moved := np.array(some, np.float64, order="C"), 1)
         distance = np.median(np.square(moved - some).sum(axis=0)) ** 0.5
         if distance > DEEPEST_MM + math.sqrt(self.scanner.area_mm2.max()):
             raise InputError(
@@ -169,16 +169,3 @@ class CrystalDetector(Detector):
         """The live crystals, in the order of their azimuths and then along z."""
         own, live = self.scanner, np.flatnonzero(self.scanner.efficiencies)
         return live[np.lexsort((own.positions_mm[live, 2], own.azimuths_deg[live].round(3)))]
-
-    @cached_property
-    def _cubes(self) -> tuple[Float64, float, Array, Array, Float64, Array]:
-        """The crystals sorted into cubes, as ext/nearest.pyx takes them."""
-        positions, size = self.scanner.positions_mm, CUBE_CRYSTALS * self._side_mm
-        low, extent = positions.min(axis=0), np.ptp(positions, axis=0)
-        while np.prod(extent // size + 1) > MAX_CUBES:
-            size *= 1.25
-        shape = (extent / size).astype(int) + 1
-        cubes = np.ravel_multi_index(tuple(((positions - low) / size).astype(int).T), tuple(shape))
-        rows = cubes.argsort(kind="stable")
-        starts = np.bincount(cubes + 1, minlength=shape.prod() + 1).cumsum(dtype=np.int32)
-        return low, size, shape, starts, positions[rows], rows

@@ -6,16 +6,15 @@ efficiencies and length, and is interpolated between a few bands of rise z_j −
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32, Float64
 from distrecon.grid import Grid, Image
+from distrecon.kernels.pattern import changes
 from distrecon.kernels.planes import BAND, VECTOR
-from distrecon.parallel.boxes import Shape
 from distrecon.parallel.world import World
 from distrecon.pet.sensitivity.band_rows import sliced_body, unevenness
 from distrecon.pet.sensitivity.lines import PlaneLines, aligned, padded
@@ -26,7 +25,7 @@ Body = Image | None  # the μ-map, if there is one
 
 GROWTH = 0.55  # of the rise, from one band to the next
 MOST_SLOPE = 0.15  # likewise, over the plane's length
-STEPS_PER_CROSSING, MOST_STEPS, FOLDS = 16, 4096, 12  # along t, for the pattern
+STEPS_PER_CROSSING, MOST_STEPS = 16, 4096  # along t, for the pattern
 LINES_PER_CHUNK = 1 << 16
 CELLS_PER_MEAN = 2  # the mean is smoother along t than μ is
 
@@ -45,15 +44,6 @@ class BandTables:
     mu_cells: int
     first_mu_slice: int
     mu_per_mm: Float32 | None
-
-
-class Part(NamedTuple):
-    """A stretch of all the lines, with the row that each is added to and a factor on its weight."""
-
-    row: Array | int
-    factor: Array | int
-    enter: float = 0.0
-    leave: float = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,18 +68,13 @@ class Banding:
     ) -> BandTables:
         """The ranks share the lines, and each gets the whole tables."""
         lines = lines[np.arange(world.rank, len(lines), world.size)]
-        # The projector pads its rows, so the steps of t are folded into a few of them.
-        folds = [Part(fold, 1, fold / FOLDS, (fold + 1) / FOLDS) for fold in range(FOLDS)]
-        steps = self._trace(lines, folds, grid, (self._steps(grid) // FOLDS, FOLDS), threads)
-        pattern = np.pad(np.concatenate(world.allreduce(steps)), [(1, 0), (0, 0)])
-        pattern = np.array(pattern.T, np.float64, order="C").cumsum(axis=1).T  # which is quicker
+        pattern = self._pattern(lines, grid, world)
 
         bands = np.zeros(2 * len(self.rises_mm), BAND)
         bands["rise_mm"] = np.concatenate([self.rises_mm, -self.rises_mm])
         bands["rise"] = bands["rise_mm"] / grid.voxel_mm[2]
         bands["smoothing"] = np.tile(self._smoothings()[1], 2)
-        shape = cells // CELLS_PER_MEAN, len(bands)
-        in_cells = world.allreduce(self._trace(lines, self._cubic(lines), grid, shape, threads))
+        in_cells = world.allreduce(self._trace(lines, grid, cells // CELLS_PER_MEAN, threads))
         shares = np.pad(in_cells.swapaxes(0, 1), [(0, 1), (0, 0), (0, 0)])
         shares[1:] += in_cells.swapaxes(0, 1)
         totals = shares.sum(axis=1, keepdims=True)
@@ -113,9 +98,10 @@ class Banding:
     def nbytes(self, lines: PlaneLines, cells: int, grid: Grid, body: Body, threads: int) -> int:
         """The tables, and what it takes to make them."""
         row, slices = len(self._row(grid)), padded(grid.shape[2])
-        shapes = (self._steps(grid) // FOLDS, FOLDS), (cells, 2 * len(self.rises_mm))
-        tracing = max(_tracer(grid, *shape, threads).nbytes for shape in shapes)
-        floats = 4 * slices * sum(map(math.prod, shapes)) + threads * (cells + shapes[1][1]) * row
+        bands = 2 * len(self.rises_mm)
+        tracing = _tracer(grid, cells, bands, threads).nbytes
+        floats = slices * (6 * self._steps(grid) + 4 * cells * bands)
+        floats += threads * (cells + 2 * bands) * row
         for end in lines.ends:
             floats += row * (len(end) * (len(self._smoothings()[0]) + 2) + 8 * len(end.z_mm))
         if body:
@@ -124,8 +110,22 @@ class Banding:
         return tracing + 4 * floats + 100 * len(lines) + 200 * min(len(lines), LINES_PER_CHUNK)
 
     def _steps(self, grid: Grid) -> int:
-        steps = min(STEPS_PER_CROSSING * self.rises_mm[-1] / grid.voxel_mm[2], MOST_STEPS)
-        return FOLDS * math.ceil(steps / FOLDS)
+        steps = STEPS_PER_CROSSING * self.rises_mm[-1] / grid.voxel_mm[2]
+        return math.ceil(min(steps, MOST_STEPS))
+
+    def _weights(self, lines: PlaneLines) -> Float64:
+        first, second = lines.ends
+        weights = first.profile[lines.levels[0]] * second.profile[lines.levels[1]]
+        return weights / np.hypot(1, lines.rises_mm / self.typical_mm) ** 3
+
+    def _pattern(self, lines: PlaneLines, grid: Grid, world: World) -> Float64:
+        """∫ weight dt from t = 0 on, as [step of t, slice]."""
+        steps, slices, slice_mm = self._steps(grid), grid.shape[2], grid.voxel_mm[2]
+        heights = (lines.z_mm[0] - grid.low_mm[2]) / slice_mm, lines.rises_mm / slice_mm
+        own = changes(*heights, self._weights(lines) / steps, steps, slices)
+        pattern = np.zeros((padded(slices), steps + 1))  # since sums along rows are the quickest
+        pattern[:slices, 1:] = world.allreduce(np.ascontiguousarray(own)).T
+        return pattern.cumsum(axis=1, out=pattern).cumsum(axis=1, out=pattern).T
 
     def _row(self, grid: Grid) -> range:
         """The slices that the bands' lines reach, from anywhere in the grid."""
@@ -138,7 +138,7 @@ class Banding:
         distinct, chosen = np.unique(octaves, return_inverse=True)
         return 2**distinct, chosen
 
-    def _cubic(self, lines: PlaneLines) -> Iterator[Part]:
+    def _cubic(self, lines: PlaneLines) -> Iterator[tuple[Array, Float64]]:
         """Each of the four bands around every line, with its Lagrange weight."""
         nodes, rises = self.rises_mm, np.abs(lines.rises_mm)
         first = (np.searchsorted(nodes, rises) - 2).clip(0, len(nodes) - 4)
@@ -147,23 +147,17 @@ class Banding:
             for other in {0, 1, 2, 3} - {own}:
                 node = nodes[first + other]
                 weights *= (rises - node) / (nodes[first + own] - node)
-            yield Part(first + own + len(nodes) * (lines.rises_mm < 0), weights)
+            yield first + own + len(nodes) * (lines.rises_mm < 0), weights
 
-    def _trace(
-        self, lines: PlaneLines, parts: Iterable[Part], grid: Grid, shape: Shape, threads: int
-    ) -> Float32:
-        """∫ weight dt in [row, step of t, slice]."""
-        (steps, bands), slices = shape, grid.shape[2]
-        tracer = _tracer(grid, steps, bands, threads)
-        (first, second), start, rises = lines.ends, lines.z_mm[0], lines.rises_mm
-        weights = first.profile[lines.levels[0]] * second.profile[lines.levels[1]]
-        weights /= np.hypot(1, rises / self.typical_mm) ** 3
+    def _trace(self, lines: PlaneLines, grid: Grid, steps: int, threads: int) -> Float32:
+        """∫ weight dt in [band, step of t, slice]."""
+        bands, slices = 2 * len(self.rises_mm), grid.shape[2]
+        tracer, (start, end) = _tracer(grid, steps, bands, threads), lines.z_mm
+        per_mm = self._weights(lines) / np.hypot(steps, end - start)
 
         def chunks() -> Iterator[Rays]:
-            for row, factor, enter, leave in parts:
-                per_mm = weights * factor / np.hypot(steps / (leave - enter), rises)
-                low, high = start + enter * rises, start + leave * rises
-                table = np.broadcast_arrays(0, row, low, steps, row, high, per_mm)
+            for band, factors in self._cubic(lines):
+                table = np.broadcast_arrays(0, band, start, steps, band, end, per_mm * factors)
                 for at in range(0, len(lines), LINES_PER_CHUNK):
                     chunk = np.array([values[at : at + LINES_PER_CHUNK] for values in table])
                     yield clip_lines(tracer.layout, chunk[:6], threads)[0].carrying(chunk[6])

@@ -3,23 +3,22 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement, product
+from itertools import combinations_with_replacement
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32, Triple
 from distrecon.grid import Grid, Image
-from distrecon.kernels.planes import PLANE
 from distrecon.parallel.meter import Meter, counted, shares
 from distrecon.parallel.world import World
+from distrecon.pet.sensitivity.beams import Beaming, ColumnPlanes
 from distrecon.pet.sensitivity.columns import Columns, facings
 from distrecon.pet.sensitivity.edges import steep_lines
 from distrecon.pet.sensitivity.lines import PlaneLines
 from distrecon.pet.sensitivity.planes import PlaneSum, ThinSlices
-from distrecon.scanners.crystals import ANGLE_SLACK_DEG
 
-BEAM_COLUMNS = 18
-SAMPLED_COLUMNS = 128
+PATCHES_AT_ONCE = 8
+LEAST_LENGTH = 0.65  # of a scanner that gets beams, over that of its planes
 # Bands can be no more than this wrong, as a share of S, for the crystals that they average.
 MOST_NOISE, MOST_ROUGHNESS = 0.002, 1.0
 # In crossings between slices: exact sums that take a moment, and some seconds.
@@ -52,13 +51,10 @@ class ColumnPairs:
     def fill(self, out: Float32, grid: Grid, world: World, threads: int, meter: Meter) -> None:
         thin = ThinSlices(grid, self._cuts)
         image = thin.zeros()
-        tiles = [self._tiles(*total.lines.ends) for total in self._sums]
-        for total, pairs, part in zip(
-            self._sums, tiles, shares(meter, map(len, tiles)), strict=True
-        ):
-            own = counted(_mixed(pairs[world.rank :: world.size]), part)
-            beams = (self._planes(*total.lines.ends, *pair) for pair in own)
-            total.add(beams, thin.grid, self.body, image, world, threads)
+        parts = shares(meter, (len(beaming.patches) for beaming in self._beamings))
+        for total, beaming, part in zip(self._sums, self._beamings, parts, strict=True):
+            own = counted(_mixed(beaming.patches[world.rank :: world.size]), part)
+            total.add(map(beaming.beams, own), thin.grid, self.body, image, world, threads)
         thin.merged(image, world).clip(0, out=out)
         out *= np.float32(1 / (2 * math.pi * math.prod(grid.voxel_mm)))
 
@@ -91,10 +87,10 @@ class ColumnPairs:
         """The relative error of bands, which give each line the mean weight of its neighbours."""
         middle = np.concatenate([kind.xy_mm for kind in self.kinds]).mean(axis=0)
         lines_per_mm = 1e-9  # across the middle of the scanner
-        for lines in self._lines:
-            planes, share = self._sample(*lines.ends)
+        for lines, between in zip(self._lines, self._planes, strict=True):
+            planes, share = between.sample
             (x, y), (dx, dy) = (planes["start"] - middle).T, (planes["end"] - planes["start"]).T
-            reach_mm = self._typical_mm(*lines.ends) / 8
+            reach_mm = (between.typical_mm or self._length_mm) / 8
             near = np.count_nonzero(np.abs(x * dy - y * dx) < reach_mm * np.hypot(dx, dy))
             lines_per_mm += len(lines) * near / share / (2 * reach_mm)
         across_mm = math.sqrt(self.voxel_mm[0] * self.voxel_mm[1])
@@ -108,14 +104,27 @@ class ColumnPairs:
         return list(filter(None, (PlaneLines.between(*p, self.max_ring_difference) for p in pairs)))
 
     @cached_property
+    def _planes(self) -> list[ColumnPlanes]:
+        return [ColumnPlanes(*x.ends, self.min_angle_deg, self.module_pairs) for x in self._lines]
+
+    @cached_property
+    def _beamings(self) -> list[Beaming]:
+        """Beams pay only on a long scanner, and would err too much near the ends of a short one."""
+        typical_mm = max((each.typical_mm or 0 for each in self._planes), default=0)
+        is_long = self._length_mm > LEAST_LENGTH * typical_mm
+        in_beams = is_long and not self.is_exact and self._crossings[0] > BEARABLE_CROSSINGS
+        return list(map(Beaming.widest if in_beams else Beaming, self._planes))
+
+    @cached_property
     def _sums(self) -> list[PlaneSum]:
         slice_mm = max(self.voxel_mm[2] / self._cuts, self._pitch_mm / 2)
         sums = []
-        for lines in self._lines:
+        for lines, beaming in zip(self._lines, self._beamings, strict=True):
             steep = np.zeros(len(lines), bool)
             if not self.is_exact:
                 steep = steep_lines(lines, self.body, slice_mm, self._caution)
-            sums.append(PlaneSum(lines, steep, self._typical_mm(*lines.ends), self._caution))
+            typical_mm = beaming.planes.typical_mm or self._length_mm
+            sums.append(PlaneSum(lines, steep, typical_mm, self._caution, beaming.reach_mm))
         return sums
 
     @cached_property
@@ -142,47 +151,8 @@ class ColumnPairs:
         pitch_mm = min(kind.pitch_mm for kind in self.kinds)
         return pitch_mm if math.isfinite(pitch_mm) else self.voxel_mm[2]
 
-    def _typical_mm(self, first: Columns, second: Columns) -> float:
-        """The length of a plane, in the mean over all that they add to S."""
-        planes, _ = self._sample(first, second)
-        lengths = np.linalg.norm(planes["end"] - planes["start"], axis=1)
-        if not len(planes):
-            return self._length_mm
-        return float(np.average(lengths, weights=planes["weight"] * lengths**2))
 
-    def _sample(self, first: Columns, second: Columns) -> tuple[Array, float]:
-        """Some of the planes, and their share of all."""
-        a, b = (np.arange(0, len(end), len(end) // SAMPLED_COLUMNS + 1) for end in (first, second))
-        return self._planes(first, second, a, b), len(a) * len(b) / (len(first) * len(second))
-
-    def _tiles(self, first: Columns, second: Columns) -> list[tuple[Array, Array]]:
-        """Pairs of runs of columns, with those together that lie equally far apart."""
-        counts = len(first), len(second)
-        ours, theirs = (np.array_split(np.arange(n), math.ceil(n / BEAM_COLUMNS)) for n in counts)
-        pairs = sorted(product(range(len(ours)), range(len(theirs))), key=lambda p: p[1] - p[0])
-        return [(ours[a], theirs[b]) for a, b in pairs if first is not second or a <= b]
-
-    def _planes(self, first: Columns, second: Columns, a: Array, b: Array) -> Array:
-        """The valid planes from columns `a` of one kind to `b` of another, or later in the same."""
-        a = a[:, None]
-        way = second.xy_mm[b] - first.xy_mm[a]
-        facing = np.abs((way * first.normals[a]).sum(axis=2))
-        facing *= np.abs((way * second.normals[b]).sum(axis=2))
-        turn = np.abs(first.azimuths_deg[a] - second.azimuths_deg[b])
-        valid = np.minimum(turn, 360 - turn) >= self.min_angle_deg - ANGLE_SLACK_DEG
-        valid &= (facing > 0) & ((first is not second) | (a < b))
-        if self.module_pairs is not None:
-            assert first.modules is not None and second.modules is not None
-            valid &= self.module_pairs[first.modules[a], second.modules[b]]
-        i, j = np.nonzero(valid)
-        a, b, planes = a[i, 0], b[j], np.empty(len(i), PLANE)
-        planes["first"], planes["start"] = a, first.xy_mm[a]
-        planes["second"], planes["end"] = b, second.xy_mm[b]
-        planes["weight"] = first.strengths[a] * second.strengths[b] * facing[valid]
-        planes["weight"] /= np.hypot(*way[valid].T) ** 3
-        return planes
-
-
-def _mixed(tiles: list[tuple[Array, Array]]) -> list[tuple[Array, Array]]:
-    """Shuffle tiles, so that any stretch has about the same work and the time left is right."""
-    return [tiles[index] for index in np.argsort(np.arange(len(tiles)) * 0.6180339887 % 1)]
+def _mixed(patches: Array) -> list[Array]:
+    """Shuffle patches into handfuls of about the same work, so that the time left is right."""
+    order = np.argsort(np.arange(len(patches)) * 0.6180339887 % 1)
+    return np.array_split(patches[order], math.ceil(len(patches) / PATCHES_AT_ONCE) or 1)

@@ -80,7 +80,7 @@ class MeanAttenuation:
         return PlaneSum(lines, steep, 1.9 * self.scanner.radius_mm)
 
     def _view(self, grid: Grid, view: int) -> Array:
-        """Parallel planes, a pixel apart."""
+        """Parallel planes, a pixel apart, each as a beam of its own."""
         radius, azimuth = self.scanner.radius_mm, (view + 0.5) * np.pi / AZIMUTHS
         cos, sin = math.cos(azimuth), math.sin(azimuth)
         step, reach = min(*grid.voxel_mm[:2], radius / 16), np.hypot(*grid.extent_mm[:2]) / 2
@@ -92,4 +92,4 @@ class MeanAttenuation:
         planes = np.zeros(len(offsets), PLANE)
         middles, halves = offsets * [cos, sin], half_chords * [-sin, cos]
         planes["start"], planes["end"], planes["weight"] = middles - halves, middles + halves, 1
-        return planes
+        return planes[:, None]

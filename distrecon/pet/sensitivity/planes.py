@@ -17,7 +17,7 @@ from distrecon.pet.sensitivity.crossings import line_table_bytes, tabulate_lines
 from distrecon.pet.sensitivity.lines import PlaneLines, aligned_zeros, padded
 from distrecon.projection.tracer import instruction_set
 
-Beams = Iterable[Array]  # Each is some planes side by side.
+Beams = Iterable[Array]  # Each array holds some beams, laid out as beams.py says.
 
 LEAST_CELLS, RISE_PER_CELL_MM = 32, 24.0  # along t
 # The planes of a batch wait in the cache between being weighed and being spread.
@@ -32,6 +32,7 @@ class PlaneSum:
     steep: Array
     typical_mm: float
     caution: float = 1.0  # multiplies the cells along t
+    reach_mm: float = 0.0  # how far a plane may lie from the middle of its beam
 
     def add(
         self, beams: Beams, grid: Grid, body: Body, out: Float32, world: World, threads: int
@@ -41,11 +42,12 @@ class PlaneSum:
         if not (gentle or steep):
             return
         banding, cells = Banding.of(self._split[1], self.typical_mm) if steep else None, self._cells
-        batches = partial(_batches, (_meeting(beam, grid) for beam in beams))
+        batches = partial(_batches, (_meeting(some, grid, self.reach_mm) for some in beams))
         exact = tabulate_lines(gentle, self._cells, grid, body) if gentle else None
         bands = banding.tabulate(steep, cells, grid, body, world, threads) if banding else None
         how = _batch_bytes(grid, threads), instruction_set(), threads
-        planes.back_project(batches, grid, body.grid if body else grid, exact, bands, out, *how)
+        grids = grid, body.grid if body else grid
+        planes.back_project(batches, self.reach_mm, *grids, exact, bands, out, *how)
 
     def nbytes(self, grid: Grid, body: Body, threads: int) -> int:
         """What `add` takes, beside the image."""
@@ -70,23 +72,18 @@ def _batch_bytes(grid: Grid, threads: int) -> int:
     return min(BATCH_BYTES_PER_SLICE * padded(grid.shape[2]) * threads, MOST_BATCH_BYTES)
 
 
-def _meeting(beam: Array, grid: Grid) -> Array:
-    """The planes that pass within a pixel of the grid, with those that share pixels together."""
-    (x, y), (dx, dy) = (beam["start"] - grid.center_mm[:2]).T, (beam["end"] - beam["start"]).T
-    reach_x, reach_y, _ = grid.extent_mm / 2 + grid.voxel_mm
-    moments = x * dy - y * dx
-    order = np.argsort(moments / np.hypot(dx, dy), kind="stable")
-    return beam[order][(np.abs(moments) < reach_x * np.abs(dy) + reach_y * np.abs(dx))[order]]
+def _meeting(beams: Array, grid: Grid, reach_mm: float) -> Array:
+    """The beams that pass within a pixel of the grid."""
+    start, end = beams["start"][:, 0], beams["end"][:, 0]
+    (x, y), (dx, dy) = (start - grid.center_mm[:2]).T, (end - start).T
+    reach_x, reach_y, _ = grid.extent_mm / 2 + grid.voxel_mm + reach_mm
+    return beams[np.abs(x * dy - y * dx) < reach_x * np.abs(dy) + reach_y * np.abs(dx)]
 
 
 def _batches(beams: Beams, size: int) -> Iterator[Array]:
-    waiting = np.empty(0, planes.PLANE)
-    for beam in beams:
-        waiting = np.concatenate([waiting, beam])
-        while len(waiting) >= size:
-            yield waiting[:size]
-            waiting = waiting[size:]
-    yield waiting
+    for some in beams:
+        if len(some):
+            yield from np.array_split(some, math.ceil(len(some) / size))
 
 
 @dataclass(frozen=True)
