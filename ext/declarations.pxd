@@ -3,6 +3,10 @@
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
 
+cdef extern from *:
+    void prefetch "__builtin_prefetch"(const void *address) noexcept nogil
+
+
 cdef extern from "clones.h":
     ctypedef void for_each_cpu "FOR_EACH_CPU void"  # the return type of such a function
 

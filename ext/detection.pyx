@@ -3,7 +3,10 @@
 import numpy as np
 
 from cython.parallel cimport prange
+from declarations cimport prefetch
 from libc.math cimport M_PI, atan2, fabs, floor, isfinite, sqrt
+
+cdef Py_ssize_t AHEAD = 32  # lines, whose crystals are prefetched
 
 
 def between_crystals(
@@ -15,6 +18,8 @@ def between_crystals(
     cdef double[::1] out = np.empty(count)
     cdef double x, y, z
     for at in prange(count, nogil=True, num_threads=threads, schedule="static"):
+        prefetch(&faces[first[min(at + AHEAD, count - 1)], 0])
+        prefetch(&faces[second[min(at + AHEAD, count - 1)], 0])
         x, y, z = ends[3, at] - ends[0, at], ends[4, at] - ends[1, at], ends[5, at] - ends[2, at]
         out[at] = spread(
             facing(&faces[first[at], 0], x, y, z) * facing(&faces[second[at], 0], x, y, z), x, y, z

@@ -20,7 +20,6 @@ cdef extern from "keys.h" nogil:
         float threshold
         int32_t below
 
-    void __builtin_prefetch(const void *)
     void describe(const float *table, size_t stride, int count, Batch *out)
     void find_leaves(const Fork *tree, const Batch *batch, int count, int32_t *leaves)
     void find_keys(const Batch *batch, int count, float slabs, float stretch_slabs, uint64_t *keys)
@@ -108,7 +107,7 @@ def gather(const float[::1] values, const int64_t[::1] indices, float[::1] out, 
     cdef const uint32_t *source = <const uint32_t *> &values[0]
     cdef uint32_t *target = <uint32_t *> &out[0]
     for index in prange(count, nogil=True, num_threads=threads, use_threads_if=count > FEW):
-        __builtin_prefetch(source + indices[min(index + AHEAD, count - 1)])
+        c.prefetch(source + indices[min(index + AHEAD, count - 1)])
         target[index] = source[indices[index]]
 
 

@@ -117,7 +117,7 @@ def back_project(
     cdef Loops loops = portable_loops if instruction_set == "portable" else avx2_loops
     cdef int tiles = ((image.shape[0] + TILE - 1) // TILE) * ((image.shape[1] + TILE - 1) // TILE)
     cdef const Plane *planes
-    cdef uintptr_t[::1] pointers = np.empty(threads * sizeof(Scratch) // sizeof(uintptr_t), np.uintp)
+    cdef unsigned char[::1] pointers = np.empty(threads * sizeof(Scratch), np.uint8)
     cdef Scratch *scratch = <Scratch *> &pointers[0]
     cdef int index, count
     for index in range(threads):

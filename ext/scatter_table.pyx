@@ -7,12 +7,9 @@ stays smooth for steep lines, whose measure dA·dΩ falls as the fourth power of
 import numpy as np
 
 from cython.parallel cimport prange
-from declarations cimport for_each_cpu
+from declarations cimport for_each_cpu, prefetch
 from libc.math cimport M_PI, fabsf, sqrtf
 from libc.stdint cimport int32_t
-
-cdef extern from *:
-    void prefetch "__builtin_prefetch"(const void *address) noexcept nogil
 
 cdef enum:
     AZIMUTH, OFFSET, Z1, Z2, ALONG, AXES

@@ -100,9 +100,11 @@ def _job(options: Options, world: World, checkpointer: Checkpointer) -> Reconstr
         world.on_root(
             lambda: checkpointer.check(options.resume, len(options.settings.frames_s) > 2)
         )
+    saved = world.on_root(checkpointer.load) if options.resume else None
+    request = replace(request, resumed=saved.identity if saved else {})
     plan = make_plan(source, replace(request, fingerprint=options.checkpoint is not None), world)
     _describe(plan)
-    job = Reconstruction(plan, world.on_root(checkpointer.load) if options.resume else None)
+    job = Reconstruction(plan, saved)
     job.outline = replace(job.outline, inputs=tuple(map(str, options.inputs)))
     _check_series(job, options)
     if job.checkpoint:

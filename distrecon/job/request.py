@@ -1,6 +1,7 @@
 """Everything that a reconstruction is asked to do with its input, with the images already read."""
 
 import logging
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -49,7 +50,8 @@ class Request:
     """Without a `scanner`, the input's own is taken, or else "auto". `mu_map` is in 1/mm.
 
     `patient_axes` are those of the scanner's frame, which `aligned` decides. With `fingerprint`,
-    the data are hashed as they are read, so that a checkpoint can know them.
+    the data are hashed as they are read, so that a checkpoint can know them. `resumed` is the
+    identity of the checkpoint that the job goes on from.
     """
 
     settings: Settings
@@ -63,6 +65,7 @@ class Request:
     motion: Motion | None = None
     patient_axes: str = ""
     fingerprint: bool = False
+    resumed: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if self.initial is not None and not isinstance(self.initial, Image):

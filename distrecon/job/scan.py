@@ -70,6 +70,7 @@ class ScanSetup:
 def set_up(source: EventSource | None, request: Request, world: World) -> ScanSetup:
     """Without a source, the request names the scanner. Every rank calls this."""
     settings, stated = request.settings, source.acquisition if source else Acquisition("none")
+    stated = _as_stored(stated, request)
     request, threads = request.aligned(stated.patient_axes), choose_threads(settings.threads, world)
     for note in stated.notes:
         warn(note)
@@ -114,6 +115,16 @@ def set_up(source: EventSource | None, request: Request, world: World) -> ScanSe
     body = Attenuation(request.mu_map, threads) if request.mu_map else None
     whole = Segment(prompts, delayeds, *times, detector, tof, bore_mm, pose=pose, attenuation=body)
     return ScanSetup(request, survey, whole, timeline, grid, units, provenance, threads)
+
+
+def _as_stored(stated: Acquisition, request: Request) -> Acquisition:
+    """A stored S or checkpoint keeps the built-in scanner of the release that made it."""
+    if stated.former_scanner and (request.resumed or request.sensitivity is not None):
+        former, stored = detector_of(stated.former_scanner), provenance_of(request.sensitivity)
+        is_resumed = request.resumed.get("scanner") == former.identity
+        if is_resumed or (stored and stored.scanner == former.description):
+            return replace(stated, scanner=stated.former_scanner)
+    return stated
 
 
 def _provenance(

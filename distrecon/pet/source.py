@@ -31,6 +31,7 @@ class Acquisition:
     bed_mm: float | None = None  # the bed's position along z
     patient_axes: str = ""  # as in Image
     parts: tuple[Stated, ...] = ()  # the start and duration of each file, if there are several
+    former_scanner: Scanner | None = None  # what earlier releases took `scanner` to be
     notes: tuple[str, ...] = ()  # what the user should know, such as fields that go unused
 
     @property

@@ -105,7 +105,7 @@ class CrystalScanner:
 
     def __str__(self) -> str:
         live = np.count_nonzero(self.efficiencies)
-        return f"{live:,} live crystals in {len(np.unique(self.rings))} rings"
+        return f"{live:,} live crystals in {len(set(self.rings.tolist()))} rings"
 
     @cached_property
     def azimuths_deg(self) -> Float64:

@@ -36,7 +36,7 @@ SORT_CELL_MM = 8.0
 def against_programs(work: Workload, peers: Sequence[Peer]) -> Iterator[Figure]:
     for case, width in CASES.items():
         job, share = _job(work, width), 10 if width else 20
-        theirs = {peer.name: _scaled_up(peer, job, share) for peer in peers}
+        theirs = {peer.name: scaled_up(peer, job, share) for peer in peers}
         yield from _leads(work, case, width, theirs)
 
 
@@ -50,7 +50,7 @@ def against_presorted(work: Workload, peers: Sequence[Peer]) -> Iterator[Figure]
 def against_libraries(work: Workload, peers: Sequence[Peer]) -> Iterator[Figure]:
     for case, width in CASES.items():
         job = _job(work, width)
-        theirs = {peer.name: _scaled_up(peer, job, share=40) for peer in peers}
+        theirs = {peer.name: scaled_up(peer, job, share=40) for peer in peers}
         yield from _leads(work, case, width, theirs)
 
 
@@ -105,7 +105,7 @@ def _iteration_seconds(peer: Peer, job: Job, count: int) -> float:
     return peer.run(replace(job, events=job.events[:count])).iteration_seconds[0]
 
 
-def _scaled_up(peer: Peer, job: Job, share: int) -> Measure:
+def scaled_up(peer: Peer, job: Job, share: int) -> Measure:
     """A peer's seconds for all events, from 1/share of them. Its fixed cost counts once."""
     fixed = min(_iteration_seconds(peer, job, 100) for _ in range(2))
     count = len(job.events) // share

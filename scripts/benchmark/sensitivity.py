@@ -26,8 +26,8 @@ def against_iterations(work: Workload) -> Iterator[Figure]:
         yield Figure(f"{name}: S over {ITERATIONS} iterations", cost, at_most=1)
 
 
-def total_body(work: Workload) -> Iterator[Figure]:
-    setup = scans.total_body()
+def longest_scanner(work: Workload) -> Iterator[Figure]:
+    setup = scans.longest_scanner()
     yield Figure(f"S of {setup.scanner}, on {setup.grid}", [_sensitivity_of(setup)()], "s")
 
 

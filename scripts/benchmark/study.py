@@ -18,6 +18,7 @@ from scripts.benchmark import (
     scale,
     scatter,
     sensitivity,
+    total_body,
     variations,
     whole_job,
     yardstick,
@@ -32,6 +33,7 @@ LIBRARIES: dict[str, Driver] = {"libparallelproj": parallelproj.run, "tofpet3d":
 # Each section's peers, of which at least one must be given, and the section.
 COMPARISONS = {
     "job": (PROGRAMS, whole_job.against_programs),
+    "total-body-peers": (PROGRAMS, total_body.against_programs),
     "rates": (PROGRAMS, rivals.against_programs),
     "agreement": (PROGRAMS, rivals.agreement),
     "presorted": (PROGRAMS, rivals.against_presorted),
@@ -39,7 +41,8 @@ COMPARISONS = {
 }
 SECTIONS: dict[str, Callable[[Workload], Iterator[Figure]]] = {
     "sensitivity": sensitivity.against_iterations,
-    "total-body": sensitivity.total_body,
+    "longest-scanner": sensitivity.longest_scanner,
+    "total-body": total_body.phases,
     "scatter": scatter.estimate,
     "subsets": variations.subsets,
     "scalar": yardstick.against_scalar,

@@ -73,7 +73,7 @@ class Workload:
         path = self.folder / f"{name}-{chosen.events}.h5"
         if not path.exists():
             simulator = Simulator(setup.phantom, setup.scanner, chosen)
-            write_events(path, simulator.acquisition, simulator.prompts())
+            write_events(path, simulator.acquisition, simulator.prompts(), simulator.delayeds())
         return path
 
     def job(

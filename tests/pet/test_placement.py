@@ -7,8 +7,10 @@ from distrecon.scanners import CrystalScanner
 from distrecon.scanners.layouts import ring_scanner
 
 RANDOM = np.random.default_rng(0)
+RING = ring_scanner(100, 60, 7, 4)
 SCANNERS = {
-    "ring": ring_scanner(100, 60, 7, 4),
+    "ring": RING,
+    "ring with holes": CrystalScanner(RING.positions_mm[RANDOM.random(len(RING)) < 0.7], 16),
     "cloud of specks": CrystalScanner(RANDOM.normal(30, (90, 40, 5), (300, 3)), 1e-3),
     "one cell": CrystalScanner([[1, 0, 0], [0, 2, 0]], 1e4),
 }

@@ -31,6 +31,8 @@ ADDRESS_BITS, TIME_BITS = (1 << 30) - 1, (1 << 29) - 1
 BED = "start horizontal bed position (mm)"
 
 # What a header must say, where it says anything, for the addresses to mean what they do here.
+# The efficiency of a gap and of the eight crystals across a block, from the counts of STIR's sample.
+BLOCK_PROFILE = 0.0, 0.888, 1.026, 1.022, 1.064, 1.064, 1.022, 1.026, 0.888
 EXPECTED = {
     "originating system": 2008,
     WORD_SIZE_KEY: 32,
@@ -58,7 +60,7 @@ def open_file(path: Path, options: ReadOptions, scanner: Scanner | None) -> Even
         with blaming(path):
             records, acquisition = _open_header(read_header(path))
     elif _looks_like_words(path):
-        records, acquisition = Records.filling(path, WORD), Acquisition("mmr", None, mmr_scanner())
+        records, acquisition = Records.filling(path, WORD), _acquisition()
     else:
         raise InputError(
             f"{path} does not start with an mMR's events and a time mark every ms: "
@@ -86,15 +88,19 @@ def _open_header(header: Header) -> tuple[Records, Acquisition]:
     isotope = header.text("isotope name", "") or None
     notes = (cut,) if promised > records.count else ()
     position = header.text("patient orientation", "").upper()
-    return records, Acquisition(
-        "mmr",
-        None,
-        mmr_scanner(),
+    return records, replace(
+        _acquisition(),
         isotope=isotope,
         bed_mm=header.number(BED) if BED in header else None,
         patient_axes=patient_axes(position, z_to_bed=True) if position in POSITIONS else "",
         notes=notes,
     )
+
+
+def _acquisition() -> Acquisition:
+    even = mmr_scanner()
+    scanner = replace(even, efficiencies=np.resize(BLOCK_PROFILE, len(even)))
+    return Acquisition("mmr", None, scanner, former_scanner=even)
 
 
 def is_mmr(scanner: Scanner | None) -> bool:

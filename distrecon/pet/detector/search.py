@@ -21,7 +21,7 @@ MOST_PLACES_PER_CRYSTAL = 2
 
 @dataclass(frozen=True, eq=False)
 class Cells:
-    """Points sorted into cubes. `rows` says where each came from, and `starts` where a cube's begin."""
+    """Points sorted into cubes. `rows` are their origins, and `starts` each cube's first."""
 
     low_mm: Float64
     size_mm: float
@@ -70,17 +70,23 @@ class CrystalSearch:
 
     @cached_property
     def _lattice(self) -> tuple[Cells, Cells, Array] | None:
-        """The columns as points (0, x, y), the levels as (0, 0, z), and the crystal at each pair."""
+        """The columns as points (0, x, y), the levels as (0, 0, z), and each pair's crystal."""
         count, (xs, ys, zs) = len(self.positions_mm), map(_distinct, self.positions_mm.T)
         x, y, z = map(np.searchsorted, (xs, ys, zs), self.positions_mm.T, strict=True)
         keys = _distinct(x * len(ys) + y)
         if len(keys) * len(zs) > MOST_PLACES_PER_CRYSTAL * count:
             return None
         places = np.zeros((len(keys), 3)), np.zeros((len(zs), 3))
-        places[0][:, 1], places[0][:, 2], places[1][:, 2] = xs[keys // len(ys)], ys[keys % len(ys)], zs
+        places[0][:, 1], places[0][:, 2], places[1][:, 2] = (
+            xs[keys // len(ys)],
+            ys[keys % len(ys)],
+            zs,
+        )
         columns, levels = (Cells.of(each, LATTICE_CELL * self.side_mm) for each in places)
         rows = np.full((len(keys), len(zs)), count, np.int32)
-        np.minimum.at(rows, (keys.searchsorted(x * len(ys) + y), z), np.arange(count, dtype=np.int32))
+        np.minimum.at(
+            rows, (keys.searchsorted(x * len(ys) + y), z), np.arange(count, dtype=np.int32)
+        )
         rows[rows == count] = -1
         return columns, levels, np.ascontiguousarray(rows[columns.rows][:, levels.rows])
 

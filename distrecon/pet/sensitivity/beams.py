@@ -29,7 +29,7 @@ SAMPLED_COLUMNS = 128
 
 @dataclass(frozen=True, eq=False)
 class ColumnPlanes:
-    """The valid planes from columns of one kind to those of another, or to later ones of its own."""
+    """The valid planes from columns of one kind to those of another, or to later ones of it."""
 
     first: Columns
     second: Columns
@@ -84,7 +84,9 @@ class Beaming:
 
     @classmethod
     def widest(cls, planes: ColumnPlanes) -> Beaming:
-        steps = np.concatenate([np.diff(end.xy_mm, axis=0) for end in (planes.first, planes.second)])
+        steps = np.concatenate(
+            [np.diff(end.xy_mm, axis=0) for end in (planes.first, planes.second)]
+        )
         if not (len(steps) and planes.typical_mm):
             return cls(planes)
         pitch_mm = max(float(np.median(np.hypot(*steps.T))), 1e-3)
@@ -96,8 +98,8 @@ class Beaming:
     def patches(self) -> Array:
         """Beams that lie together, as the least a and the least b − a of their columns."""
         first, second = self.planes.first, self.planes.second
-        apart = np.arange(1 if first is second else 1 - len(first), len(second), self._patch[1])
-        apart, a = np.meshgrid(apart, np.arange(0, len(first), self._patch[0]), indexing="ij")
+        steps = np.arange(1 if first is second else 1 - len(first), len(second), self._patch[1])
+        apart, a = np.meshgrid(steps, np.arange(0, len(first), self._patch[0]), indexing="ij")
         held = (a + apart < len(second)) & (a + apart + sum(self._patch) > 1)
         return np.stack([a[held], apart[held]], axis=1)
 

@@ -46,8 +46,8 @@ class PlaneSum:
         exact = tabulate_lines(gentle, self._cells, grid, body) if gentle else None
         bands = banding.tabulate(steep, cells, grid, body, world, threads) if banding else None
         how = _batch_bytes(grid, threads), instruction_set(), threads
-        grids = grid, body.grid if body else grid
-        planes.back_project(batches, self.reach_mm, *grids, exact, bands, out, *how)
+        body_grid = body.grid if body else grid
+        planes.back_project(batches, self.reach_mm, grid, body_grid, exact, bands, out, *how)
 
     def nbytes(self, grid: Grid, body: Body, threads: int) -> int:
         """What `add` takes, beside the image."""

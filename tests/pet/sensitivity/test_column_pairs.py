@@ -2,13 +2,16 @@
 
 import tracemalloc
 from dataclasses import replace
+from itertools import combinations_with_replacement
 
 import numpy as np
 import pytest
 
 from distrecon import CrystalScanner, Cylinder, Grid, Image
+from distrecon.parallel.boxes import subgrid
 from distrecon.parallel.world import World
-from distrecon.pet.sensitivity import column_pairs
+from distrecon.pet.sensitivity import beams, column_pairs
+from distrecon.pet.sensitivity.columns import find_columns
 from distrecon.scanners.layouts import block_scanner, ring_scanner
 from tests.pet import scans
 from tests.pet.scans import COARSE, LUMPY, gapped_blocks
@@ -104,6 +107,54 @@ def test_bands_are_within_three_thousandths_in_the_object(scanner, grid, monkeyp
     monkeypatch.setattr(column_pairs, "FEW_CROSSINGS", np.inf)
     errors = in_bands[inside] / probability(scanner, grid)[inside] - 1
     assert 1e-5 < np.sqrt(np.mean(errors**2)) < 0.003
+
+
+def long_blocks():
+    scanner = block_scanner(130, 12, 5, (18, 12), (3.6, 4), axial_gap_mm=2, first_angle_deg=7)
+    dead = (scanner.rings // 12 == 1) & (np.arange(len(scanner)) % 216 < 18)
+    return uneven(replace(scanner, efficiencies=~dead))
+
+
+@pytest.fixture
+def in_beams(in_bands, monkeypatch):
+    """A scanner this narrow would otherwise turn no planes."""
+    monkeypatch.setattr(column_pairs, "BEARABLE_CROSSINGS", 0)
+    monkeypatch.setattr(beams, "MOST_TURN", 0.1)
+
+
+@pytest.mark.usefixtures("in_beams")
+@pytest.mark.parametrize("simd", ["", "portable"])
+def test_beams_are_within_three_thousandths_in_the_object(simd, monkeypatch):
+    monkeypatch.setenv("DISTRECON_SIMD", simd)
+    scanner, inside = long_blocks(), LUMPY.mu_map(GRID).values > 0.005
+    found = probability(scanner, GRID, threads=2)
+    monkeypatch.setattr(column_pairs, "LEAST_LENGTH", np.inf)
+    assert not np.allclose(found, probability(scanner, GRID), 1e-4)
+    monkeypatch.setattr(column_pairs, "FEW_CROSSINGS", np.inf)
+    errors = found[inside] / probability(scanner, GRID)[inside] - 1
+    assert np.sqrt(np.mean(errors**2)) < 0.003
+
+
+@pytest.mark.usefixtures("in_beams")
+def test_any_part_of_a_grid_gets_the_same_from_beams():
+    whole = Grid((60, 58, 6), (5, 5, 4))  # which reaches beyond the crystals
+    part = subgrid(whole, np.array([[7, 30, 2], [40, 33, 5]]))
+    expected = probability(long_blocks(), whole)[7:40, 30:33, 2:5]
+    np.testing.assert_allclose(probability(long_blocks(), part), expected, 1e-3)
+
+
+@pytest.mark.parametrize("scanner", [long_blocks(), panels(36, 5), staggered_layers(400, 3, 5)])
+def test_beams_hold_every_plane_once(scanner):
+    for ends in combinations_with_replacement(find_columns(scanner), 2):
+        planes = beams.ColumnPlanes(*ends, scanner.min_angle_deg, None)
+        expected = planes.between(np.arange(len(ends[0]))[:, None], np.arange(len(ends[1])))
+        beaming = beams.Beaming(planes, turned=4, abreast=2, reach_mm=12)
+        found, weights = beaming.beams(beaming.patches), np.zeros(expected.shape)
+        own = found[:, 1:]
+        np.add.at(weights, (own["first"], own["second"]), own["weight"])
+        np.testing.assert_allclose(weights, expected["weight"])
+        apart_mm = np.linalg.norm(own["end"] - found["end"][:, :1], axis=2)
+        assert apart_mm[own["weight"] > 0].max(initial=0) <= 12
 
 
 def test_crystals_that_bands_would_average_wrongly_are_summed_exactly(monkeypatch):
