@@ -1,10 +1,10 @@
 """Reconstruction and calibration, from arrays or from opened files."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from distrecon.errors import InputError, require_type
 from distrecon.events import Events
@@ -51,12 +51,14 @@ def reconstruct(
     sharded: bool = False,
     guide: Image | None = None,
     motion: Motion | None = None,
+    hardware_mu_map: Image | Sequence[Image] = (),
 ) -> Result:
     """Reconstruct an image, as `distrecon reconstruct` does.
 
     data: arrays, or the files of `open_scan`, of which each rank reads its share block by block.
     scanner: with neither this nor `sensitivity`, a cylinder is fitted to the events.
     mu_map: in the unit that its `units` name, "1/mm" or "1/cm"; by default 1/cm.
+    hardware_mu_map: the maps of the bed and the coils, which are added to it.
     gradient: your own U, a function from an image to an array like it. It runs on rank 0.
     guide: an MR or CT image on any grid, whose edges the prior keeps.
     motion: the object's poses. The image and the μ-map are in the pose of all zeros.
@@ -68,7 +70,7 @@ def reconstruct(
     with _naming(data), world.together():
         if on_iteration is not None:
             require_type("on_iteration", on_iteration, Callable, "a function")
-        images = sensitivity, mu_map, initial, guide
+        images = sensitivity, mu_map, initial, guide, _hardware(hardware_mu_map)
         plan = _plan(
             data, grid, settings, scanner, images, delayeds, gradient, motion, sharded, world
         )
@@ -91,6 +93,7 @@ def system_model(
     sharded: bool = False,
     guide: Image | None = None,
     motion: Motion | None = None,
+    hardware_mu_map: Image | Sequence[Image] = (),
     frame: int | None = None,
 ) -> SystemModel:
     """The A, b and S that `reconstruct` would use with the same arguments.
@@ -103,7 +106,7 @@ def system_model(
         require_type("frame", frame, Integral | None, "a whole number")
         if isinstance(settings, Settings):  # every rank needs whole images, and subsets do no good
             settings = replace(settings, partition="events", subsets=1)
-        images = sensitivity, mu_map, initial, guide
+        images = sensitivity, mu_map, initial, guide, _hardware(hardware_mu_map)
         plan = _plan(
             data, grid, settings, scanner, images, delayeds, gradient, motion, sharded, world
         )
@@ -125,6 +128,7 @@ def calibrate(
     delayeds: Events | None = None,
     comm: "Intracomm | None" = None,
     sharded: bool = False,
+    hardware_mu_map: Image | Sequence[Image] = (),
 ) -> Scanner:
     """The scanner with absolute efficiencies, from a scan of a known source.
 
@@ -141,7 +145,12 @@ def calibrate(
         if isinstance(source, SinogramSource):
             raise InputError(f"{source.name} is a sinogram, but a calibration needs events.")
         mu_map = mu_map and checked_mu_map(mu_map, None)
-        request = Request(settings, scanner=scanner or own_scanner, mu_map=mu_map)
+        request = Request(
+            settings,
+            scanner=scanner or own_scanner,
+            mu_map=mu_map,
+            hardware=_hardware(hardware_mu_map),
+        )
         return find_efficiencies(source, activity, request, world).scanner
 
 
@@ -174,7 +183,11 @@ def _plan(
     settings: Settings | None,
     scanner: Scanner | None,
     images: tuple[
-        Image | Literal["uniform"] | None, Image | None, Image | float | None, Image | None
+        Image | Literal["uniform"] | None,
+        Image | None,
+        Image | float | None,
+        Image | None,
+        list[Image],
     ],
     delayeds: Events | None,
     gradient: Gradient | None,
@@ -183,7 +196,7 @@ def _plan(
     world: World,
 ) -> Plan:
     require_type("data", data, Events | Sinogram | ScanFile, f"Events, a Sinogram or {A_SCAN}")
-    sensitivity, mu_map, initial, guide = images
+    sensitivity, mu_map, initial, guide, hardware = images
     named = isinstance(sensitivity, str) and sensitivity == "uniform"
     for name, value, kind, wanted in (
         ("grid", grid, Grid, "a Grid(shape, voxel_mm)"),
@@ -207,8 +220,16 @@ def _plan(
         gradient,
         guide=guide,
         motion=motion,
+        hardware=hardware,
     )
     return make_plan(source, request, world)
+
+
+def _hardware(given: Image | Sequence[Image] | None) -> list[Image]:
+    maps: list[Any] = [*given] if isinstance(given, list | tuple) else [given] * (given is not None)
+    for each in maps:
+        require_type("hardware_mu_map", each, Image, f"{AN_IMAGE}, or a list of them")
+    return [checked_mu_map(each, None, is_body=False) for each in maps]
 
 
 def _world(comm: "Intracomm | None") -> World:

@@ -26,6 +26,7 @@ PYTHON_NAMES = {
     "--events": "events",
     "--flip-tof": "the sign of dt_ps",
     "--guide": "guide",
+    "--hardware-mu-map": "hardware_mu_map",
     "--initial": "initial",
     "--interval-events": "interval_events",
     "--motion": "motion",

@@ -71,6 +71,8 @@ class Result:
     objective: like log_likelihood; for map, less β·V.
     change: the norm of what each iteration did to the image, over the image's norm.
         A frame that settled before the others has NaN after its end, in all four.
+    counts_explained, counts_measured: for each frame, Σ S·x, and the counts net of the background.
+        They are NaN for a frame without counts, and for other noise models than Poisson's.
     """
 
     image: Image
@@ -91,6 +93,8 @@ class Result:
     objective: Float64 = field(default_factory=lambda: np.empty(0))
     change: Float64 = field(default_factory=lambda: np.empty(0))
     bytes_sent: tuple[int, ...] = ()
+    counts_explained: Float64 = field(default_factory=lambda: np.empty(0))
+    counts_measured: Float64 = field(default_factory=lambda: np.empty(0))
 
     @property
     def scatter_fraction(self) -> float | None:

@@ -78,7 +78,9 @@ class MLEMReconstructor:
         width_ps = self.TOF_resolution * FWHM_PER_SIGMA if self.TOF else None
         projector = Projector(events, grid, tof_fwhm_ps=width_ps, tof=bool(self.TOF))
         state = FrameState(np.ones(grid.shape, np.float32))
-        steps = OsemSolver().iterate(state, Likelihood(projector, Scaled(sensitivity)))
+        steps = OsemSolver(lambda _: np.ones(grid.shape, np.float32)).iterate(
+            state, Likelihood(projector, Scaled(sensitivity))
+        )
         for iteration, _ in zip(range(self.niterations), steps, strict=False):
             state.image *= sensitivity > 0
             if self.save_every > 0 and iteration % self.save_every == 0:

@@ -57,6 +57,7 @@ cdef extern from "siddon.h" nogil:
     ctypedef struct Tally:
         double log_likelihood
         int64_t used
+        double counts, background, blind
 
     ctypedef Tally (*Sweep)(const Pass *) noexcept nogil
     Sweep portable_sweep()

@@ -62,8 +62,13 @@ typedef struct {
 static inline __attribute__((always_inline)) Response
 answer(const Pass *pass, int operation, size_t ray, float f, RunningTally *running)
 {
-    Response response = respond(operation, f, pass->data ? pass->data[ray] : 1,
-                                pass->additive ? pass->additive[ray] : 0);
+    const float data = pass->data ? pass->data[ray] : 1;
+    const float additive = pass->additive ? pass->additive[ray] : 0;
+    Response response = respond(operation, f, data, additive);
+    if (operation == POISSON) {
+        running->tally.counts += data, running->tally.background += response.numerator * additive;
+        running->tally.blind += data * !(f > LEAST_EXPECTATION);
+    }
     float less = pass->less ? pass->less[ray] : 0;
     if (pass->kept)
         pass->kept[ray] = response.numerator;
@@ -77,5 +82,6 @@ answer(const Pass *pass, int operation, size_t ray, float f, RunningTally *runni
 
 static inline Tally tally_of(RunningTally running)
 {
-    return (Tally){running.tally.log_likelihood + log(running.likelihood), running.tally.used};
+    running.tally.log_likelihood += log(running.likelihood);
+    return running.tally;
 }

@@ -16,7 +16,7 @@
 #define OVER(a, b) ((a) / (b))
 #endif
 
-enum { TOTAL_VARIATION, QUADRATIC, HUBER, RELATIVE_DIFFERENCE };
+enum { TOTAL_VARIATION, QUADRATIC, HUBER, RELATIVE_DIFFERENCE, CONSERVING };
 
 /* Steps to the next and previous voxel along each axis. At the border a step is 0, which makes
  * the difference across it 0. */
@@ -65,9 +65,14 @@ INLINE Terms total_variation(const float *p, Stencil s)
 INLINE Terms pull(int prior, float a, float b, float weight, float per_delta)
 {
     float d = (a - b) * per_delta;
-    if (prior == RELATIVE_DIFFERENCE) {
+    if (prior == RELATIVE_DIFFERENCE || prior == CONSERVING) {
         float spread = (a + b) * per_delta + 2 * fabsf(d) + 1;
         float share = weight * OVER(d, spread), lean = OVER(spread + 2 * b * per_delta + 1, spread);
+        if (prior == CONSERVING) { /* (a + δ/2) times this is what b gets in turn */
+            float both = (a + b) * per_delta + 1;
+            lean = OVER((2 * b * per_delta + 1) * (spread + both), both * spread);
+            return (Terms){share * lean, OVER(2 * weight, spread), share * d / 2};
+        }
         return (Terms){share * lean, OVER(weight * lean, spread), share * d / 2};
     }
     d *= weight;
@@ -149,6 +154,9 @@ enum { BLOCK = 16 };
             action;                                    \
         } else if ((prior) == HUBER) {                 \
             const int constant = HUBER;                \
+            action;                                    \
+        } else if ((prior) == CONSERVING) {            \
+            const int constant = CONSERVING;           \
             action;                                    \
         } else {                                       \
             const int constant = RELATIVE_DIFFERENCE;  \

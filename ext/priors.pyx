@@ -7,7 +7,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 cdef extern from "priors.h" nogil:
     enum:
-        TOTAL_VARIATION, QUADRATIC, HUBER, RELATIVE_DIFFERENCE
+        TOTAL_VARIATION, QUADRATIC, HUBER, RELATIVE_DIFFERENCE, CONSERVING
 
     ctypedef struct Stencil:
         Py_ssize_t next[3]
@@ -18,7 +18,13 @@ cdef extern from "priors.h" nogil:
     void gradient_row(int, const float *, float *, Py_ssize_t, Py_ssize_t, Py_ssize_t, Stencil)
 
 
-PRIORS = {"tv": TOTAL_VARIATION, "quadratic": QUADRATIC, "huber": HUBER, "rdp": RELATIVE_DIFFERENCE}
+PRIORS = {
+    "tv": TOTAL_VARIATION,
+    "quadratic": QUADRATIC,
+    "huber": HUBER,
+    "rdp": RELATIVE_DIFFERENCE,
+    "crdp": CONSERVING,
+}
 
 
 def gradient(

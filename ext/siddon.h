@@ -87,6 +87,7 @@ enum { SCRATCH_PER_STEP = 10, MOST_SPILLS = 1 << 16 };
 typedef struct {
     double log_likelihood;
     int64_t used; /* rays that the image and background could explain */
+    double counts, background, blind; /* as distrecon/projection/tally.py describes them */
 } Tally;
 
 typedef Tally (*Sweep)(const Pass *pass);

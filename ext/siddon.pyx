@@ -71,7 +71,7 @@ def project(
     float[::1] kept=None,
     const float[::1] less=None,
 ):
-    """Sweep bundles of one axis, each on a thread. Returns the log-likelihood and the rays used.
+    """Sweep bundles of one axis, each on a thread. Returns the fields of a Tally for each.
 
     The image must be 0 outside `support`. Inside it, the sums are added to `totals`, [part, x, y,
     z], in the bundles' order. room(thread, floats) gives memory that starts on a cache line.
@@ -109,10 +109,7 @@ def project(
     if totals is not None:
         numerator, denominator = view(totals[0], axis), view(totals[parts - 1], axis)
         drain_all(tasks, count, within, numerator, denominator, threads)
-    return (
-        sum([tasks[index].tally.log_likelihood for index in range(count)]),
-        sum([tasks[index].tally.used for index in range(count)]),
-    )
+    return [tasks[index].tally for index in range(count)]
 
 
 cdef void sweep_all(Task *tasks, int count, c.Sweep sweep, View image, int threads) noexcept:

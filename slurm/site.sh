@@ -10,8 +10,9 @@
 # source "$HOME/distrecon/.venv/bin/activate"
 
 # What starts the ranks. --mpi is pmi2 for MPICH and Intel MPI, pmix for Open MPI, and
-# cray_shasta for Cray MPICH. --wait ends the other ranks 5 s after one is lost.
-LAUNCHER=(srun --mpi=pmi2 --wait=5)
+# cray_shasta for Cray MPICH. --wait ends the other ranks 5 s after one is lost. Without
+# --kill-on-bad-exit=0, a site may kill them as the first ends with status 75, and so lose that.
+LAUNCHER=(srun --mpi=pmi2 --wait=5 --kill-on-bad-exit=0)
 
 # With UCX, the mpich wheel may send srun a longer line than Slurm 22.05 reads, and then hang.
 if python -c 'import importlib.metadata as m; m.version("mpich")' 2>/dev/null; then

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+WITH_A_PENALTY = ["tv", "quadratic", "huber", "rdp"]  # the priors whose U is the gradient of a V
+
 
 def penalty(prior, images, voxel_mm, delta):
     """V of each image of [..., x, y, z]."""

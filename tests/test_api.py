@@ -17,8 +17,9 @@ from tests.reference import relative_error
 # Programs rely on these. A release may add names, and parameters with defaults, but no more.
 SIGNATURES = {
     "CrystalScanner": "positions_mm, area_mm2, *, normals=None, efficiencies=1.0, rings=None, "
-    "max_ring_difference=None, min_angle_deg=0.0, modules=None, module_pairs=None, numbers=None",
-    "Cylinder": "radius_mm, length_mm, center_z_mm=0.0, efficiency=1.0",
+    "max_ring_difference=None, min_angle_deg=0.0, modules=None, module_pairs=None, numbers=None, "
+    "calibrated_for=None",
+    "Cylinder": "radius_mm, length_mm, center_z_mm=0.0, efficiency=1.0, *, calibrated_for=None",
     "Events": "x1, y1, z1, x2, y2, z2, *, dt_ps=None, tof_fwhm_ps=None, background=None, "
     "time_s=None, energy1_kev=None, energy2_kev=None, randoms_cps=None, scatter_cps=None, "
     "crystal1=None, crystal2=None, scatters1=None, scatters2=None, is_random=None, counts=None",
@@ -42,7 +43,7 @@ SIGNATURES = {
     "Result": "image, sensitivity, log_likelihood, seconds, frames_s=None, events_read=0, "
     "events_used=0, ranks=1, threads=1, inputs=(), timings=<factory>, settings=<factory>, "
     "warnings=(), sensitivity_provenance=<factory>, scatter=(), objective=<factory>, "
-    "change=<factory>, bytes_sent=()",
+    "change=<factory>, bytes_sent=(), counts_explained=<factory>, counts_measured=<factory>",
     "Settings": "*, iterations=10, subsets=1, tolerance=None, "
     "noise_model=None, prior=None, beta=None, "
     "epsilon=None, sigmoid=False, update='factor', variance_reduction=False, "
@@ -55,10 +56,10 @@ SIGNATURES = {
     "memory_limit=None, scratch=None",
     "Sinogram": "data, angles_deg, bin_size_mm, *, row_size_mm=None, axis_bin=None, blank=None",
     "calibrate": "events, activity, settings, *, scanner=None, mu_map=None, delayeds=None, "
-    "comm=None, sharded=False",
+    "comm=None, sharded=False, hardware_mu_map=()",
     "find_motion": "events, settings=None, *, scanner=None, interval_events=200000, comm=None, "
     "sharded=False",
-    "mu_map_from_ct": "ct, *, kvp=None, shift_mm=None",
+    "mu_map_from_ct": "ct, *, kvp=None, shift_mm=None, anonymous=False",
     "open_scan": "paths, *, scanner=None, **options",
     "read_events": "path, **options",
     "read_scanner": "path",
@@ -70,10 +71,10 @@ SIGNATURES = {
     "read_motion": "path",
     "reconstruct": "data, grid=None, settings=None, *, scanner=None, sensitivity=None, "
     "mu_map=None, delayeds=None, initial=None, gradient=None, on_iteration=None, comm=None, "
-    "sharded=False, guide=None, motion=None",
+    "sharded=False, guide=None, motion=None, hardware_mu_map=()",
     "system_model": "data, grid=None, settings=None, *, scanner=None, sensitivity=None, "
     "mu_map=None, delayeds=None, initial=None, gradient=None, on_iteration=None, comm=None, "
-    "sharded=False, guide=None, motion=None, frame=None",
+    "sharded=False, guide=None, motion=None, hardware_mu_map=(), frame=None",
     "SystemModel.back": "self, values",
     "SystemModel.forward": "self, image",
     "write_dicom": "path, result, *, ct=None, dose_mbq=None, uptake_s=None, weight_kg=None, "

@@ -5,9 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from distrecon.analysis.nema_pose import NemaPose, find_pose
 from distrecon.analysis.volume import measurable, nearest_index
 from distrecon.arguments.arrays import Array, Triple
-from distrecon.errors import InputError
+from distrecon.errors import InputError, warn
 from distrecon.grid import Image
 from distrecon.simulation import nema as body
 from distrecon.simulation.shapes import ORIGIN, elliptic_cylinder
@@ -42,23 +43,31 @@ def nema_figures(
 ) -> NemaFigures:
     """Measure a phantom that lies as the simulator's does, with its origin at offset_mm.
 
+    If the image clearly shows it in another pose, that is taken, with a warning.
+
     ratio: the true activity of the spheres over that of the background; 0 if they are cold.
     """
     if not 0 <= ratio < math.inf or ratio == 1:
         raise InputError(f"--ratio must be at least 0 and other than 1, not {ratio}.")
-    centered = _in_phantom_frame(image, offset_mm)
+    image = Image(measurable(image), image.grid)
+    pose = find_pose(image, ratio, offset_mm)
+    if pose != NemaPose(offset_mm):
+        warn(f"The phantom does not lie as stated, but {pose}. It is measured there.")
+    centered = _in_phantom_frame(image, pose)
     planes = [nearest_index(centered.grid, 2, z) for z in BACKGROUND_PLANES_MM]
     central = nearest_index(centered.grid, 2, 0)
 
     spheres, levels = [], {}
-    for diameter, (x, y, _) in body.sphere_centers_mm().items():
+    for diameter, center in pose.spheres_mm.items():
         means = np.array(
             [_means(centered, *at, diameter)[planes] for at in background_centers_mm()]
         )
         level = levels[diameter] = float(means.mean())
         if not level > 0:
             raise InputError("The phantom's background has no activity: check --offset.")
-        contrast = (float(_means(centered, x, y, diameter)[central]) / level - 1) / (ratio - 1)
+        contrast = (
+            float(_means(centered, center.real, center.imag, diameter)[central]) / level - 1
+        ) / (ratio - 1)
         variability = float(means.std(ddof=1)) / level
         spheres.append(SphereFigures(diameter, 100 * contrast, 100 * variability))
 
@@ -66,7 +75,7 @@ def nema_figures(
     inner = (z >= back + LUNG_END_MARGIN_MM) & (z <= front - LUNG_END_MARGIN_MM)
     background = levels[BACKGROUND_ROI_MM]
     lung = float(_means(centered, 0, 0, LUNG_ROI_MM)[inner].mean()) / background
-    return NemaFigures(tuple(spheres), 100 * lung, background, ratio, offset_mm)
+    return NemaFigures(tuple(spheres), 100 * lung, background, ratio, pose.offset_mm)
 
 
 def background_centers_mm() -> list[tuple[float, float]]:
@@ -85,8 +94,9 @@ def background_centers_mm() -> list[tuple[float, float]]:
     ]
 
 
-def _in_phantom_frame(image: Image, offset_mm: Triple) -> Image:
-    grid = replace(image.grid, center_mm=tuple(np.subtract(image.grid.center_mm, offset_mm)))
+def _in_phantom_frame(image: Image, pose: NemaPose) -> Image:
+    centered, offset_mm = pose.undone(image), pose.offset_mm
+    grid = centered.grid
     circles, radius = np.array(background_centers_mm()), BACKGROUND_ROI_MM / 2
     low = np.append(circles.min(axis=0) - radius, min(BACKGROUND_PLANES_MM))
     high = np.append(circles.max(axis=0) + radius, max(BACKGROUND_PLANES_MM))
@@ -98,7 +108,7 @@ def _in_phantom_frame(image: Image, offset_mm: Triple) -> Image:
         )
     if grid.voxel_mm[2] > np.diff(BACKGROUND_PLANES_MM).min():
         raise InputError("The NEMA figures need slices of at most 10 mm: use a smaller --voxel.")
-    return Image(measurable(image), grid)
+    return centered
 
 
 def _means(image: Image, x_mm: float, y_mm: float, diameter_mm: float) -> Array:

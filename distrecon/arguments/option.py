@@ -29,6 +29,7 @@ def option(
     choices: Iterable[str] | None = None,
     flag: str | None = None,
     heading: str | None = None,
+    is_repeated: bool = False,
 ) -> Any:
     """A field with its help text. Its flag is its name with dashes.
 
@@ -36,8 +37,10 @@ def option(
     `heading` stands over this field and those after it; the first is the dataclass's docstring.
     The field's type says what the flag takes: nothing for a bool, one value for a str, int,
     float or Path, as many as a tuple has for a tuple, and one or more for tuple[T, ...].
+    If that `is_repeated`, each value needs the flag again.
     """
-    metadata = {"help": help, "metavar": metavar, "flag": flag, "heading": heading}
+    metadata: dict[str, Any] = {"help": help, "metavar": metavar, "flag": flag, "heading": heading}
+    metadata["is_repeated"] = is_repeated
     return field(default=default, metadata={**metadata, "choices": choices and tuple(choices)})
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from distrecon.cli.console import logging_to_console, tolerant_output
 from distrecon.cli.parser import module_of, parse
 from distrecon.cli.progress import bars_for_stages
-from distrecon.errors import InputError, OutputError, naming
+from distrecon.errors import InputError, OutputError, naming, warn
 from distrecon.parallel.launch import SeparateCopiesError, find_launch, join_world
 from distrecon.parallel.world import World
 
@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     launch = find_launch()
     speaks = launch is None or launch.rank == 0
     try:
-        verb, options = parse(VERBS, arguments, speaks)
+        verb, options, notes = parse(VERBS, arguments, speaks)
         world = join_world(copies_clash=verb != "info")
     except SystemExit:  # after --help or --version
         return DONE
@@ -62,6 +62,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             bars_for_stages(world.is_root),
             world.together(patience_s, give_up),
         ):
+            for note in notes:
+                warn(note)
             return _run(verb, options, arguments, world)
     except KeyboardInterrupt:
         world.abort(FAILED)

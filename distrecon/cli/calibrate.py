@@ -9,7 +9,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Triple
 from distrecon.arguments.option import only, option
-from distrecon.cli.inputs import check_mu_options, traced_mu_map
+from distrecon.cli.inputs import HARDWARE_HELP, check_mu_options, hardware_maps, traced_mu_map
 from distrecon.errors import InputError, recording, require_positive
 from distrecon.grid import Grid, Image
 from distrecon.io.ct import CtOptions
@@ -47,7 +47,8 @@ class Options:
     )
     concentration: float | None = option(None, "the cylinder's, at the start of the scan", "BQ/ML")
     center: Triple | None = option(None, "the cylinder's (default: 0 0 0)", ("X", "Y", "Z"))
-    mu_map: Path | None = option(None, "all the matter in the scanner", "FILE")
+    mu_map: Path | None = option(None, "the matter of the source, and any other", "FILE")
+    hardware_mu_map: tuple[Path, ...] = option((), HARDWARE_HELP, "FILE", is_repeated=True)
     mu_units: str | None = option(
         None, "the μ-map's unit (default: the file's, else 1/cm)", choices=MU_UNITS
     )
@@ -73,21 +74,26 @@ class Options:
             require_positive("--concentration", self.concentration)
         if not all(map(math.isfinite, self.center or ())):
             raise InputError(f"--center takes finite numbers, not {self.center}.")
-        check_mu_options(self.mu_map, self.mu_units, self.ct)
+        check_mu_options(self.mu_map, self.hardware_mu_map, self.mu_units, self.ct)
         if not self.output.name.lower().endswith(HDF5.endings):
             raise InputError(f"{self.output} will be an HDF5 file: end its name in .h5.")
 
 
 def run(options: Options, world: World) -> None:
     reading = options.reading
-    named = options.config, options.activity, options.mu_map, reading.scanner_file
+    named = options.config, options.activity, options.mu_map, *options.hardware_mu_map
     outputs = Outputs(others=[options.output], verb="calibrate")
-    with outputs.guarding(*options.inputs, *reading.delayed_files, *named, world=world):
+    with outputs.guarding(
+        *options.inputs, *reading.delayed_files, reading.scanner_file, *named, world=world
+    ):
         source, scanner = open_source(options.inputs, reading)
         activity, mu_map = world.on_root(lambda: _images(options))
+        hardware = hardware_maps(options.hardware_mu_map, options.mu_units, world)
     if isinstance(source, SinogramSource):
         raise InputError(f"{source.name} is a sinogram: a calibration needs list-mode events.")
-    request = Request(options.settings, scanner=reading.wanted_scanner(scanner), mu_map=mu_map)
+    request = Request(
+        options.settings, scanner=reading.wanted_scanner(scanner), mu_map=mu_map, hardware=hardware
+    )
     warnings: list[str] = []
     with recording(warnings):
         found = find_efficiencies(source, activity, request, world)

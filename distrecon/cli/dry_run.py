@@ -52,8 +52,9 @@ def _describe_memory(plan: Plan) -> None:
         per_million = format_bytes(budget.peak_bytes(10**6) - budget.fixed_bytes)
         log.info(f"Memory per rank: {fixed}, and up to {per_million} per million of its events")
     else:
-        peak = max(budget.peak_bytes(rays), plan.scatter_bytes)
+        peak = max(budget.peak_bytes(rays), plan.preparing_bytes)
         log.info(f"Memory per rank: up to {format_bytes(peak)}, with {fixed}")
-    if plan.scatter_bytes:
-        log.info(f"While it estimates scatter: up to {format_bytes(plan.scatter_bytes)}")
+    if plan.preparing_bytes:
+        work = "estimates scatter" if plan.problem.settings.scatter else "merges the poses"
+        log.info(f"While it {work}: up to {format_bytes(plan.preparing_bytes)}")
     log.info("The job passed its checks; nothing was written.")

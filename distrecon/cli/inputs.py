@@ -2,7 +2,9 @@
 
 import json
 import os
+from collections.abc import Sequence
 from dataclasses import MISSING, asdict, dataclass, replace
+from functools import partial
 from pathlib import Path
 
 from distrecon.arguments.option import given_flags, option, refuse_unused
@@ -10,7 +12,7 @@ from distrecon.errors import InputError
 from distrecon.grid import Image
 from distrecon.io.ct import CtOptions
 from distrecon.io.motion import read_motion
-from distrecon.io.mu_map import MU_UNITS, read_mu_map
+from distrecon.io.mu_map import MU_UNITS, read_hardware_map, read_mu_map
 from distrecon.io.options import ReadOptions
 from distrecon.io.text.structure import json_value
 from distrecon.job.provenance import fingerprint, provenance_of
@@ -21,6 +23,7 @@ from distrecon.scanners.patient import turned
 from distrecon.settings import Settings
 
 INPUT_HELP = "list-mode files, which together are one scan, or a sinogram"
+HARDWARE_HELP = "the bed, a coil or a head holder, added to --mu-map; may be repeated"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,6 +35,7 @@ class RequestOptions:
     )
     config: Path | None = option(None, "a TOML file with any of these options; flags win", "FILE")
     mu_map: Path | None = option(None, "correct for attenuation with this image or CT", "FILE")
+    hardware_mu_map: tuple[Path, ...] = option((), HARDWARE_HELP, "FILE", is_repeated=True)
     mu_units: str | None = option(
         None, "the μ-map's unit (default: the file's, else 1/cm)", choices=MU_UNITS
     )
@@ -42,12 +46,12 @@ class RequestOptions:
     ct: CtOptions
 
     def __post_init__(self) -> None:
-        check_mu_options(self.mu_map, self.mu_units, self.ct)
+        check_mu_options(self.mu_map, self.hardware_mu_map, self.mu_units, self.ct)
 
     @property
     def files_read(self) -> list[Path | None]:
         named = self.config, self.mu_map, self.motion, self.reading.scanner_file
-        return [*named, *self.reading.delayed_files]
+        return [*named, *self.hardware_mu_map, *self.reading.delayed_files]
 
     def request(self, scanner: Scanner | None, world: World) -> Request:
         path, poses, units = self.mu_map, self.motion, self.mu_units
@@ -57,11 +61,18 @@ class RequestOptions:
             self.reading.wanted_scanner(scanner),
             mu_map=world.on_root(lambda: traced_mu_map(path, units, self.ct)) if path else None,
             motion=world.on_root(lambda: read_motion(poses)) if poses else None,
+            hardware=hardware_maps(self.hardware_mu_map, units, world),
         )
 
 
-def check_mu_options(path: Path | None, units: str | None, ct: CtOptions) -> None:
-    if units and not path:
+def hardware_maps(paths: Sequence[Path], units: str | None, world: World) -> list[Image]:
+    return [world.on_root(partial(read_hardware_map, path, units)) for path in paths]
+
+
+def check_mu_options(
+    path: Path | None, hardware: Sequence[Path], units: str | None, ct: CtOptions
+) -> None:
+    if units and not (path or hardware):
         raise InputError("--mu-units needs a --mu-map.")
     refuse_unused("There is no --mu-map", [] if path else given_flags(ct))
 

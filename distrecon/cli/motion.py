@@ -45,7 +45,7 @@ class Options:
 
 def run(options: Options, world: World) -> None:
     reading, picture = options.reading, options.output.with_suffix(".png")
-    outputs = Outputs(others=[options.output, picture])
+    outputs = Outputs(others=[options.output, picture], verb="motion")
     with outputs.guarding(*options.inputs, options.config, reading.scanner_file, world=world):
         source, scanner = open_source(options.inputs, reading)
     request = Request(options.settings, scanner=reading.wanted_scanner(scanner))

@@ -22,6 +22,7 @@ from distrecon.version import __version__
 RIVALS = ({"tof_fwhm_ps", "no_tof"}, {"frames_s", "time_window_s"})
 # argparse takes -1e3 for a flag, so negative numbers pass it behind a mark that no argument has.
 NEGATIVE, SHIELD = re.compile(r"^(?=-\.?\d)"), "\0"
+NOTES = "notes on the arguments"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -38,6 +39,17 @@ class _Once(argparse.Action):
     def __call__(self, parser: Any, given: Any, value: Any, flag: str | None = None) -> None:
         if self.dest in given:
             parser.error(f"{flag} may be given only once here")
+        setattr(given, self.dest, value)
+
+
+class _LastFile(argparse.Action):
+    """Of two files for one purpose the last wins, but the user may have meant both."""
+
+    def __call__(self, parser: Any, given: Any, value: Any, flag: str | None = None) -> None:
+        if (earlier := getattr(given, self.dest, value)) != value:
+            more = " To add a bed or a coil, use --hardware-mu-map." * (flag == "--mu-map")
+            note = f"{flag} takes one file, so {earlier} is not used, and {value} is.{more}"
+            vars(given).setdefault(NOTES, []).append(note)
         setattr(given, self.dest, value)
 
 
@@ -84,9 +96,11 @@ class _Option:
             details.update(type=self.from_word, metavar=meta["metavar"], choices=meta["choices"])
             if self.count == "+" and self.is_positional:
                 details.update(nargs="*")  # the configuration may give them
-            elif self.short_flag:
+            elif self.short_flag or meta["is_repeated"]:
                 # One value each, so that inputs may follow.
                 details.update(action="append" if self.count else _Once)
+            elif not self.count and (self.kind is Path or "FILE" in str(meta["metavar"])):
+                details.update(action=_LastFile)
             else:
                 details.update(nargs=self.count, action="extend" if self.count == "+" else "store")
         group.add_argument(*flags, dest=self.field.name, **details)
@@ -130,13 +144,13 @@ def module_of(verb: str) -> ModuleType:
     return import_module(f"distrecon.cli.{verb.replace('-', '_')}")
 
 
-def parse(verbs: Sequence[str], arguments: list[str], speaks: bool) -> tuple[str, Any]:
-    """The verb and its Options. Only a process that `speaks` prints help."""
+def parse(verbs: Sequence[str], arguments: list[str], speaks: bool) -> tuple[str, Any, list[str]]:
+    """The verb, its Options and any warnings. Only a process that `speaks` prints help."""
     with redirect_stdout(sys.stdout if speaks else io.StringIO()):
         return _parse(verbs, arguments)
 
 
-def _parse(verbs: Sequence[str], arguments: list[str]) -> tuple[str, Any]:
+def _parse(verbs: Sequence[str], arguments: list[str]) -> tuple[str, Any, list[str]]:
     if not arguments or arguments[0] not in verbs:
         _explain_verbs(verbs, arguments)
     module = module_of(arguments[0])
@@ -156,7 +170,7 @@ def _parse(verbs: Sequence[str], arguments: list[str]) -> tuple[str, Any]:
     for option in options:
         if option.field.default is MISSING and not given.get(option.field.name):
             parser.error(f"{option.name} is required")
-    return arguments[0], _build(module.Options, given)
+    return arguments[0], _build(module.Options, given), given.get(NOTES, [])
 
 
 def _explain_verbs(verbs: Sequence[str], arguments: list[str]) -> NoReturn:

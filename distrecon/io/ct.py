@@ -64,16 +64,23 @@ class CtOptions:
 
 
 def mu_map_from_ct(
-    ct: Image, *, kvp: float | None = None, shift_mm: Sequence[float] | None = None
+    ct: Image,
+    *,
+    kvp: float | None = None,
+    shift_mm: Sequence[float] | None = None,
+    anonymous: bool = False,
 ) -> Image:
     """μ at 511 keV in 1/cm, on the voxels of an image in Hounsfield units.
 
     kvp: the tube's voltage; by default the CT's own, else 120.
     shift_mm: added to the CT's coordinates, to bring it into the scanner's frame.
+    anonymous: keep nothing of the CT's patient and study, which DICOM output would otherwise join.
     """
     require_type("ct", ct, Image, "an Image, as read_image gives it")
     options = CtOptions(kvp=kvp, shift_mm=cast(Triple | None, shift_mm))
-    return placed(mu_of_ct(ct, kvp), options)
+    mu_map = placed(mu_of_ct(ct, kvp), options)
+    kept = {k: v for k, v in mu_map.provenance.items() if not (anonymous and k == "study")}
+    return replace(mu_map, provenance=kept)
 
 
 def is_ct(image: Image) -> bool:
@@ -147,6 +154,11 @@ def _check_hounsfield(image: Image) -> None:
         raise InputError(
             f"The image runs from {low:g} to {high:g}, which does not look like Hounsfield "
             "units: give a CT, or use a μ-map as it is, without --kvp."
+        )
+    if low > -HOUNSFIELD and image.provenance.get("modality") == "MR":
+        raise InputError(
+            "The image is an MR, whose values say nothing of attenuation: give a CT, or a μ-map "
+            "that was made from the MR."
         )
     if low > -HOUNSFIELD:
         warn(

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from distrecon.arguments.arrays import Float64
-from distrecon.errors import InputError
+from distrecon.errors import InputError, warn
 from distrecon.io.atomic import replacing
 from distrecon.io.text.table import Table, read_table
 from distrecon.io.text.units import ANGLE_DEG, LENGTH_MM, TIME_S, spelled
@@ -53,6 +53,7 @@ def write_motion(path: Path, motion: Motion) -> None:
 def _named(table: Table) -> list[Float64]:
     """Our columns, in our units. Others, such as a tracker's quality, are passed over."""
     found: dict[str, Float64] = {}
+    stated: dict[str, str] = {}
     for heading in table:
         name, _, suffix = heading.lstrip("# ").replace(" ", "_").partition("_")
         name = "time" if name == "t" else name
@@ -61,10 +62,18 @@ def _named(table: Table) -> list[Float64]:
             if name in found:
                 raise InputError(f"{table.path} has two columns for {name}: remove one.")
             found[name] = _scaled(table, heading, unit, UNITS[name])
+            stated[name] = unit
     if missing := [name for name in UNITS if name not in found]:
         raise InputError(
             f"{table.path} has no column of numbers for {', '.join(missing)}: it needs {HEADER}."
         )
+    for names in ("tx", "ty", "tz"), ("rx", "ry", "rz"):
+        scaled = [name for name in names if UNITS[name].get(stated[name], 1) != 1]
+        if scaled and not all(stated[name] for name in names):
+            warn(
+                f"{table.path} gives the unit {stated[scaled[0]]} only for {', '.join(scaled)}. "
+                f"The others are read in mm or degrees: give a unit for each of {', '.join(names)}."
+            )
     return [found[name] for name in UNITS]
 
 

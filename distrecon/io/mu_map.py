@@ -9,7 +9,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array
 from distrecon.arguments.option import refuse_unused
-from distrecon.errors import InputError, advice
+from distrecon.errors import InputError, advice, warn
 from distrecon.grid import Image
 from distrecon.io.blame import blaming
 from distrecon.io.ct import HOUNSFIELD, CtOptions, coarsened, ct_record, is_ct, mu_of_ct, placed
@@ -28,10 +28,18 @@ def read_mu_map(path: Path, units: str | None, ct: CtOptions | None = None) -> I
         return checked_mu_map(read_image(path), units, ct)
 
 
-def checked_mu_map(image: Image, units: str | None, ct: CtOptions | None = None) -> Image:
+def read_hardware_map(path: Path, units: str | None) -> Image:
+    with blaming(path):
+        return checked_mu_map(read_image(path), units, is_body=False)
+
+
+def checked_mu_map(
+    image: Image, units: str | None, ct: CtOptions | None = None, is_body: bool = True
+) -> Image:
     """The map in 1/mm, with negative noise set to 0. Values that no body has are refused.
 
-    Its unit is `units`, or else the image's own, or else 1/cm. A CT is converted.
+    Its unit is `units`, or else the image's own, or else 1/cm. A CT is converted. Hardware may
+    be foam or metal, so its values draw only a warning.
     """
     ct = ct or CtOptions()
     if ct.kvp or is_ct(image):
@@ -45,14 +53,26 @@ def checked_mu_map(image: Image, units: str | None, ct: CtOptions | None = None)
         raise InputError("The μ-map holds values that are not finite: set them to 0.")
     smooth = _smoothed_sample(values)
     level = _tissue_level(smooth)
-    if smooth.min() < -HOUNSFIELD or level > HOUNSFIELD:
+    if level > HOUNSFIELD and smooth.min() >= -HOUNSFIELD:
+        raise InputError(
+            f"The μ-map runs from {values.min():g} to {values.max():g}, which is no attenuation, "
+            "and no CT either, whose air has -1000 Hounsfield units. An MR or PET image cannot "
+            "serve. If it is a CT with an offset, subtract that."
+        )
+    if smooth.min() < -HOUNSFIELD:
         raise InputError(
             f"The μ-map runs from {values.min():g} to {values.max():g}, which looks like "
             f"Hounsfield units: {advice('pass --kvp KV', 'convert it with mu_map_from_ct')}."
         )
     unit = _unit(units or image.units or "1/cm")
     if values.any() and not _is_plausible(level, unit):
-        raise InputError(_why_implausible(level, unit))
+        if is_body:
+            raise InputError(_why_implausible(level, unit))
+        if not (units or image.units):
+            warn(
+                f"A --hardware-mu-map states no unit, and has about {level:.3g}, read as {unit}. "
+                "If that is wrong, pass --mu-units."
+            )
     values *= MU_UNITS[unit]
     return Image(
         values.clip(min=0, out=values), image.grid, "1/mm", ct_record(image), image.patient_axes

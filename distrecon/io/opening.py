@@ -6,6 +6,7 @@ from pathlib import Path
 from distrecon.arguments.option import given_flags, refuse_unused
 from distrecon.errors import InputError, advice
 from distrecon.io.events import open_events
+from distrecon.io.events.dataset import FEW_FILES
 from distrecon.io.images import is_image
 from distrecon.io.options import SINOGRAM_OPTIONS, ReadOptions
 from distrecon.io.scanners import read_scanner, scanner_in
@@ -19,9 +20,12 @@ def open_source(
     paths: Sequence[Path], options: ReadOptions, scanner: Scanner | None = None
 ) -> tuple[EventSource | SinogramSource, Scanner | None]:
     """The input, and the scanner that was given or that --scanner names."""
-    if options.format is None and is_image(paths[0]):
-        way_out = advice("distrecon info and report take it", "read_image reads it")
-        raise InputError(f"{paths[0]} is an image, not a scan: {way_out}.")
+    for at, path in enumerate(paths[:FEW_FILES] if options.format is None else ()):
+        if is_image(path):
+            first = "distrecon info and report take it"
+            later = "give a second μ-map with --hardware-mu-map"
+            way_out = advice(later if at else first, "read_image reads it")
+            raise InputError(f"{path} is an image, not a scan: {way_out}.")
     if sinogram := open_sinogram(paths[0], options):
         if len(paths) > 1:
             raise InputError(f"{paths[0]} is a sinogram, which must be the only input.")

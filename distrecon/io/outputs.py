@@ -18,7 +18,7 @@ from distrecon.parallel.world import World
 class Outputs:
     """The files that a verb is going to write.
 
-    verb: convert, simulate or calibrate, whose `others` may replace files that it wrote.
+    verb: its `others` may replace files that this verb wrote.
     checkpoint: it is only ever replaced after it has been read as one.
     are_activity: whether the images can be a PET series.
     """

@@ -9,9 +9,11 @@ from distrecon.errors import InputError
 from distrecon.io.blame import blaming
 from distrecon.io.events import holds_events
 from distrecon.io.hdf5 import open_hdf5
+from distrecon.io.motion import HEADER
 from distrecon.io.sinograms import SINOGRAM_FORMATS
+from distrecon.io.text.decoding import read_bytes
 
-SCAN_GROUPS = {"events", "delayeds", "sinogram", "exchange", "reco_info"}
+SCAN_GROUPS = {"events", "delayeds", "sinogram", "exchange", "reco_info", "Coincidences"}
 CONVERTED_GROUPS = {"events", "delayeds", "scanner", "sinogram", "truth"}
 
 
@@ -20,7 +22,7 @@ def protect_scan(path: Path, own: str | None = None) -> None:
     with blaming(path):
         if not (path.is_file() and path.stat().st_size):
             return
-        content, verb = _hdf5_content(path) if h5py.is_hdf5(path) else (_other_content(path), None)
+        content, verb = _hdf5_content(path) if h5py.is_hdf5(path) else _other_content(path)
     if own == "convert" and verb != own:
         content = f"{content or 'something'} that convert did not write"
     if content and (own is None or verb != own):
@@ -47,8 +49,10 @@ def _hdf5_content(path: Path) -> tuple[str | None, str | None]:
     return content, verb if is_ours else None
 
 
-def _other_content(path: Path) -> str | None:
+def _other_content(path: Path) -> tuple[str | None, str | None]:
+    if read_bytes(path, 0, len(HEADER) + 1).rstrip() == HEADER.encode():
+        return "poses", "motion"
     with suppress(InputError):
         if any(format.recognises(path) for format in SINOGRAM_FORMATS.values()):
-            return "a sinogram"
-    return "events" if holds_events(path) else None
+            return "a sinogram", None
+    return "events" if holds_events(path) else None, None

@@ -12,6 +12,8 @@ from distrecon.grid import Image
 from distrecon.job.additive import PLAUSIBLE_SCALES, scatter_spectrum
 from distrecon.job.checks import check_scan
 from distrecon.job.checks.calibration import check_calibration, check_rates
+from distrecon.job.checks.lines import lines_of
+from distrecon.job.checks.source import check_source
 from distrecon.job.corrections import choose_corrections
 from distrecon.job.request import Request, aligned_image, usable_values
 from distrecon.job.scan import ScanSetup, set_up
@@ -21,9 +23,11 @@ from distrecon.pet.calibration.known import KnownSource
 from distrecon.pet.calibration.tally import Tally, take_tally
 from distrecon.pet.calibration.totals import Totals, expected_totals, scatter_scale
 from distrecon.pet.scatter.transport import ScatterModel
+from distrecon.pet.selection import Selection
 from distrecon.pet.source import EventSource
 from distrecon.pet.stream import EventStream
 from distrecon.projection.integrals import LineIntegrals
+from distrecon.scanners.conditions import Conditions
 from distrecon.scanners.origin import shifted_like
 
 log = logging.getLogger(__name__)
@@ -35,16 +39,20 @@ def find_efficiencies(
     """`activity` is that at the start of the scan. Every rank calls this, and gets the result."""
     if request.settings.frames_s:
         raise InputError("A calibration has no --frames: give a --time-window, or nothing.")
-    activity = replace(activity, values=usable_values("--activity", activity))
+    activity = replace(activity, values=usable_values("--activity", activity) * _to_start(activity))
     settings = replace(request.settings, no_tof=True, tof_fwhm_ps=None)
     scan = set_up(source, replace(request, settings=settings), world)
     request, (segment,) = scan.request, scan.segments
     check_rates(scan.survey, request)
     has_delayeds = choose_corrections(scan).randoms == "delayeds"
-    for finding in check_scan(scan):
+    for finding in check_scan(scan, is_calibration=True):
         warn(finding)
     activity = shifted_like(activity, request.mu_map)
     known = _known_source(scan, aligned_image("--activity", activity, request.patient_axes), world)
+    for finding in check_source(
+        known, lines_of(scan.survey, Selection(settings.energy_window_kev))
+    ):
+        warn(finding)
 
     def tally(stream: EventStream | None) -> Tally:
         blocks = (block.events for block in (stream(world) if stream else ()))
@@ -64,7 +72,25 @@ def find_efficiencies(
     calibration = fit_efficiencies(known, prompts, delayeds, totals, world)
     for finding in check_calibration(calibration, known, prompts, delayeds, request):
         warn(finding)
-    return calibration
+    made = replace(calibration.scanner, calibrated_for=Conditions(settings.energy_window_kev))
+    return replace(calibration, scanner=made)
+
+
+def _to_start(activity: Image) -> float:
+    """A DICOM series may give its activity for another time than its start."""
+    reference, factor = map(activity.provenance.get, ("decay_reference", "decay_to_start"))
+    if reference in (None, "START"):
+        return 1.0
+    if isinstance(factor, float) and 0 < factor < 1e6:
+        log.info(
+            f"The --activity is brought to the start of its series, by a factor of {factor:.4g}"
+        )
+        return factor
+    warn(
+        f"The --activity has the decay correction {str(reference)[:30]}, but is taken to be that "
+        "at the start of the scan: give a series that is corrected to its START."
+    )
+    return 1.0
 
 
 def _known_source(scan: ScanSetup, activity: Image, world: World) -> KnownSource:

@@ -51,7 +51,7 @@ def report_convergence(plan: Plan, frame: int, history: Sequence[IterationStats]
     """Emission scans are stopped early on purpose, to keep their noise down: that is no fault."""
     settings, noise_model = plan.problem.settings, plan.problem.noise_model
     passes, last = len(history), history[-1]
-    name = f"Frame {frame + 1}" if len(plan.problem.frames) > 1 else "The image"
+    name = plan.problem.name_of(frame)
     state = f"the last of {passes} iteration(s) changed it by {100 * last.change:.2g} %"
     if settings.tolerance and last.change < settings.tolerance:
         log.info(f"{name} has settled: {state}")

@@ -47,6 +47,7 @@ def choose_corrections(scan: ScanSetup) -> Corrections:
             f"{name} has a count for each line, but --scatter estimate needs single events: "
             "repeat each line as often as it counts, and drop the column."
         )
+    _warn_of_columns(chosen, settings, name, sample.columns().keys())
     if settings.trues_only:
         chosen = _for_the_unlabelled(chosen, name, sample.columns().keys())
 
@@ -83,6 +84,21 @@ def choose_corrections(scan: ScanSetup) -> Corrections:
     if as_it_is and not chosen.are_needed and len(scan.timeline.windows) == 1:
         warn_unused("--sensitivity is used as it is", settings, "duration_s", "isotope")
     return chosen
+
+
+def _warn_of_columns(chosen: Corrections, settings: Settings, name: str, columns: Set[str]) -> None:
+    if "randoms_cps" in columns and chosen.randoms != "per event":
+        warn(
+            f"{name} has a rate of randoms for each event, which --randoms {settings.randoms} "
+            "leaves unused."
+        )
+    if "scatter_cps" in columns and chosen.scatter != "per event":
+        warn(f"{name} has a rate of scatter for each event, which --scatter estimate replaces.")
+    if "background" in columns and (settings.randoms == "delayeds" or settings.scatter):
+        warn(
+            f"{name} has a background for each event, to which the estimate of --randoms or "
+            "--scatter is added: if it holds that already, leave the option out."
+        )
 
 
 def _for_the_unlabelled(chosen: Corrections, name: str, columns: Set[str]) -> Corrections:

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
 from distrecon.arguments.arrays import Array, Float32
 from distrecon.errors import InputError, recording
 from distrecon.grid import Image
+from distrecon.job.balance import check_balance
 from distrecon.job.checkpoint import SavedFrame
 from distrecon.job.convergence import is_finished, report_convergence, with_changes
 from distrecon.job.plan import Plan
@@ -46,7 +48,10 @@ class FrameRun:
         problem, state, decomposition = self.plan.problem, self.state, self.decomposition
         if not (self.data and self.counts):
             return
-        solver, settings = choose_solver(problem, decomposition), problem.settings
+        solver, settings = (
+            choose_solver(problem, decomposition, partial(first_image, self.plan)),
+            problem.settings,
+        )
         steps = solver.iterate(state, self.data)
         iterations = with_changes(steps, state, decomposition, problem.threads)
         while not is_finished(state.history, settings):
@@ -60,6 +65,9 @@ class FrameRun:
                 )
             numbers = last.log_likelihood, last.seconds, last.used, last.objective, last.change
             is_last = is_finished(state.history, settings)
+            if is_last:
+                with recording(self.warnings):
+                    check_balance(problem, problem.name_of(self.index), state, self.data)
             yield Progress(self.index, len(state.history), state.image, *numbers, is_last)
         with recording(self.warnings):
             report_convergence(self.plan, self.index, state.history)

@@ -13,6 +13,7 @@ from distrecon.job.problem import Frame
 from distrecon.parallel.bricks import Bricks
 from distrecon.parallel.decomposition import Decomposition, Replicated
 from distrecon.parallel.world import World
+from distrecon.pet.stream import UNSELECTED, UNTRUE
 from distrecon.pet.timeline import during
 from distrecon.projection.blur import Blur
 from distrecon.projection.budget import release_freed_memory
@@ -97,13 +98,18 @@ def _describe_work(shard: Shard, decomposition: Decomposition) -> None:
 
 
 def _fault(plan: Plan, name: str, shard: Shard, counts: EventCounts, world: World) -> str | None:
+    if counts.read == counts.dropped.get(UNSELECTED, 0) + counts.dropped.get(UNTRUE, 0):
+        return (
+            f"There is no event in {name} ({counts}), as before an injection. If there should be, "
+            "check the times and --energy-window."
+        )
     if counts.kept == 0:
         return (
             f"No line of {name} reaches the image ({counts}): check the grid "
             f"({plan.problem.grid}), the windows and the units."
         )
     chunks = world.allreduce(np.array([len(subset) for subset in shard.subsets]))
-    if chunks.min() == 0 and not plan.problem.settings.converges:
+    if chunks.min() == 0 and len(plan.problem.frames) == 1 and not plan.problem.settings.converges:
         return f"A subset of {name} has no line that reaches the image: use fewer --subsets."
     if counts.signal <= 0:
         return f"The line integrals of {name} add up to less than 0: check data and blank."

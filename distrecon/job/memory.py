@@ -9,6 +9,8 @@ from distrecon.pet.scatter.effort import MOST_EVENTS, Effort
 from distrecon.projection.budget import format_bytes
 from distrecon.projection.tracer import RayTracer
 
+POSE_BYTES = 900  # measured, with the temporary arrays
+
 
 def image_bytes(problem: Problem, tracer: RayTracer, group: int, ranks: int) -> int:
     """The most that any rank takes, where groups of so many of all the ranks take the frames."""
@@ -27,6 +29,20 @@ def image_bytes(problem: Problem, tracer: RayTracer, group: int, ranks: int) -> 
     # S is made before the images take their memory.
     models = [] if request.sensitivity else models_of(problem.segments, problem.grid, settings)
     return int(max([iterating, *(model.peak_bytes(ranks) + mu_bytes for model in models)]))
+
+
+def pose_bytes(problem: Problem, fixed_bytes: int, limit: int | None) -> int:
+    """A rank's memory while it merges the poses of a motion. Else 0."""
+    if not (motion := problem.request.motion):
+        return 0
+    peak = fixed_bytes + POSE_BYTES * len(motion)
+    if limit and peak > limit:
+        warn(
+            f"For the {len(motion):,} poses of {motion.name}, a rank needs up to "
+            f"{format_bytes(peak)}, which is over the --memory-limit of {format_bytes(limit)}: "
+            "allow for that, or average the poses over longer times."
+        )
+    return peak
 
 
 def scatter_bytes(problem: Problem, group: int, fixed_bytes: int, limit: int | None) -> int:

@@ -21,7 +21,7 @@ from distrecon.pet.timeline import Timeline
 # The share of the scan before the first pose that draws a warning, and that is refused.
 LATE, TOO_LATE = 0.01, 0.25
 # A record that is this many times longer or shorter than the scan has another unit.
-OTHER_UNIT = 100
+OTHER_UNIT, SUSPECT_UNIT = 100, 8
 # A tracker has this many rows, and has stopped where one holds for this many of its usual steps.
 TRACKER_ROWS, STALLED_STEPS, STALLED_SHARE = 20, 20, 0.05
 
@@ -57,12 +57,25 @@ def _moving(motion: Motion, survey: Survey, timeline: Timeline) -> MovingPose:
     needed = timeline.start_s + float(np.min(used)), timeline.start_s + float(np.max(used))
     end_s = needed[1] if math.isinf(timeline.end_s) else timeline.end_s
     check_cover(motion, (timeline.start_s, end_s), needed)
+    _check_repeats(motion, survey, timeline)
     pose = MovingPose(motion=motion, timeline=timeline)
     if not pose.shares().any():
         raise InputError(
             f"{motion.name} has only gaps {Clock(*needed, 0)}: give poses for that time."
         )
     return pose
+
+
+def _check_repeats(motion: Motion, survey: Survey, timeline: Timeline) -> None:
+    """A record of the whole session does not fit files whose clocks each start again."""
+    lengths = [end - start for start, end in timeline.spans]
+    overlap = sum(lengths) > 1.5 * (timeline.end_s - timeline.start_s)
+    if overlap and motion.time_s[-1] > timeline.end_s + 0.25 * min(lengths):
+        warn(
+            f"The files of {survey.name} have clocks that overlap, so each gets the same poses, "
+            f"but {motion.name} runs on to {motion.time_s[-1]:.12g} s. If the files follow each "
+            "other, put them on the record's clock."
+        )
 
 
 def _check_given_sensitivity(sensitivity: Image | str, wanted: str | None, frames: int) -> None:
@@ -109,6 +122,14 @@ def check_cover(motion: Motion, scan: Span, needed: Span) -> None:
         )
     if late > LATE:
         warn(f"{both}, so it does not cover the first {late:.0%}: --motion has no pose for that.")
+    after = np.mean(times > scan[1])
+    if len(times) > 2 and 0 < record.seconds < seconds / SUSPECT_UNIT:
+        warn(f"{both}, so its last pose holds for nearly all of it. Check that its times are in s.")
+    elif after > 1 - 1 / SUSPECT_UNIT:
+        warn(
+            f"{both}, so {after:.0%} of its poses come after the scan. Check that its times are in "
+            "s, and are not the numbers of a camera's frames."
+        )
     if len(times) >= TRACKER_ROWS:
         held = np.diff(np.append(times, np.inf).clip(start, end)) * motion.known
         usual, row = np.quantile(np.diff(times), 0.9), held.argmax()

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from distrecon.errors import InputError, recording
 from distrecon.job.guide import check_guide
 from distrecon.job.list_mode import list_mode_problem
-from distrecon.job.memory import image_bytes, scatter_bytes
+from distrecon.job.memory import image_bytes, pose_bytes, scatter_bytes
 from distrecon.job.partition import footprint
 from distrecon.job.problem import Problem
 from distrecon.job.request import Request
@@ -33,8 +33,8 @@ from distrecon.projection.tracer import RayTracer
 class Plan:
     """The tracer takes its memory only when it is first used.
 
-    A frame needs `least_group` ranks for its images to fit. `scatter_bytes` is a rank's peak while
-    it estimates scatter, or 0.
+    A frame needs `least_group` ranks for its images to fit. `preparing_bytes` is a rank's peak
+    while it estimates scatter or merges poses, or 0.
     """
 
     problem: Problem
@@ -44,7 +44,7 @@ class Plan:
     watch: Stopwatch
     warnings: tuple[str, ...]
     least_group: int
-    scatter_bytes: int
+    preparing_bytes: int
 
 
 def make_plan(source: EventSource | SinogramSource, request: Request, world: World) -> Plan:
@@ -80,6 +80,7 @@ def make_plan(source: EventSource | SinogramSource, request: Request, world: Wor
         if limit or settings.scratch:
             Scratch(settings.scratch)
         peak = scatter_bytes(problem, group, budget.fixed_bytes, limit)
+        peak = max(peak, pose_bytes(problem, budget.fixed_bytes, limit))
     return Plan(problem, world, tracer, budget, watch, tuple(warnings), group, peak)
 
 

@@ -61,6 +61,10 @@ class Problem(ABC):
     def segments(self) -> list[Segment]:
         return [segment for frame in self.frames for segment in frame.segments]
 
+    def name_of(self, frame: int) -> str:
+        """What a sentence calls a frame's image."""
+        return f"Frame {frame + 1}" if len(self.frames) > 1 else "The image"
+
     @abstractmethod
     def prepare(self, frame: Frame, layout: Layout, world: World, watch: Stopwatch) -> Prepared:
         """This rank's rays of a frame, and the fit of its scatter. All ranks call this."""

@@ -8,7 +8,9 @@ from typing import Any
 import numpy as np
 
 from distrecon.grid import Image
+from distrecon.job.balance import EXPLAINED, MEASURED
 from distrecon.job.plan import Plan
+from distrecon.methods.osem import SUBSETS_USED
 from distrecon.methods.solver import IterationStats
 from distrecon.projection.hashes import digest_of
 from distrecon.result import Result, ScatterFit
@@ -62,7 +64,8 @@ def outline_of(plan: Plan, settings: dict[str, Any], dynamic: bool) -> Result:
 
 def completed(outline: Result, plan: Plan, frames: Sequence[FrameRecord]) -> Result:
     """An outline with the records of its frames."""
-    settings, dynamic, chosen = plan.problem.settings, outline.frames_s is not None, {}
+    settings, dynamic = plan.problem.settings, outline.frames_s is not None
+    chosen: dict[str, Any] = {}
     history = np.full((len(frames), max(len(each.history) for each in frames), 4), np.nan)
     for rows, each in zip(history, frames, strict=True):
         stats = [(s.log_likelihood, s.seconds, s.objective, s.change) for s in each.history]
@@ -70,10 +73,21 @@ def completed(outline: Result, plan: Plan, frames: Sequence[FrameRecord]) -> Res
     likelihood, seconds, objective, change = np.moveaxis(history if dynamic else history[0], -1, 0)
     for key, name, power in (("beta", "beta", 1), ("epsilon", "delta", 2)):
         if settings.update == "map" and getattr(settings, key) is None:  # so it chose its own
-            values = [each.numbers[name] ** power if each.numbers else None for each in frames]
+            values = [
+                each.numbers[name] ** power if name in each.numbers else None for each in frames
+            ]
             chosen[key] = values if dynamic else values[0]
+    if any(SUBSETS_USED in each.numbers for each in frames):
+        used = [int(each.numbers.get(SUBSETS_USED, settings.subsets)) for each in frames]
+        chosen["subsets_used"] = used if dynamic else used[0]
+    explained, measured = (
+        np.array([each.numbers.get(name, np.nan) for each in frames])
+        for name in (EXPLAINED, MEASURED)
+    )
     return replace(
         outline,
+        counts_explained=explained,
+        counts_measured=measured,
         log_likelihood=likelihood,
         seconds=seconds,
         objective=objective,

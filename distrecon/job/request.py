@@ -1,7 +1,7 @@
 """Everything that a reconstruction is asked to do with its input, with the images already read."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
@@ -11,6 +11,7 @@ from distrecon.arguments.arrays import Float32, Triple, checked_floats
 from distrecon.arguments.option import option
 from distrecon.errors import InputError, require_positive, warn
 from distrecon.grid import Grid, Image
+from distrecon.job.hardware import with_hardware
 from distrecon.job.provenance import provenance_of
 from distrecon.methods.priors import Gradient
 from distrecon.pet.motion.history import Motion
@@ -51,7 +52,8 @@ class Request:
 
     `patient_axes` are those of the scanner's frame, which `aligned` decides. With `fingerprint`,
     the data are hashed as they are read, so that a checkpoint can know them. `resumed` is the
-    identity of the checkpoint that the job goes on from.
+    identity of the checkpoint that the job goes on from. `aligned` adds the `hardware` maps to
+    `mu_map`, which then `has_body` only if there was one before.
     """
 
     settings: Settings
@@ -65,6 +67,8 @@ class Request:
     motion: Motion | None = None
     patient_axes: str = ""
     fingerprint: bool = False
+    hardware: Sequence[Image] = ()
+    has_body: bool = True
     resumed: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
@@ -81,6 +85,11 @@ class Request:
             raise InputError(
                 "A prior gradient of your own needs the whole image, which no rank has with "
                 "--partition space: leave that out, or name a --prior."
+            )
+        if self.hardware and self.motion:
+            raise InputError(
+                "--motion moves the whole μ-map, but a --hardware-mu-map stays at rest: leave out "
+                "one of them."
             )
         if self.guide and not self.prior:
             raise InputError("--guide weights a prior: add --beta or --smoothing-fwhm.")
@@ -117,6 +126,10 @@ class Request:
             for name, image in images.items()
             if isinstance(image, Image)
         }
+        if self.hardware:
+            hardware = [aligned_image("--hardware-mu-map", each, axes) for each in self.hardware]
+            summed = with_hardware(changes.get("mu_map"), hardware)
+            changes |= {"mu_map": summed, "hardware": (), "has_body": bool(self.mu_map)}
         return replace(self, patient_axes=axes, **changes)
 
     def choose_grid(self, default: Grid) -> Grid:

@@ -51,6 +51,7 @@ class SinogramProblem(Problem):
 
 
 def sinogram_problem(source: SinogramSource, request: Request, world: World) -> SinogramProblem:
+    refuse_unused(f"{source.name} is a sinogram", ["--hardware-mu-map"] * bool(request.hardware))
     request, (views, rows, bins) = request.aligned(""), source.shape
     settings, threads = request.settings, choose_threads(request.settings.threads, world)
     foreign = given_flags(settings, LIST_MODE_SETTINGS)

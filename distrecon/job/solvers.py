@@ -1,8 +1,12 @@
 """The solver that a request names."""
 
+from collections.abc import Callable
+
+from distrecon.arguments.arrays import Float32
 from distrecon.grid import Image
 from distrecon.job.guide import guide_on
 from distrecon.job.problem import Problem
+from distrecon.methods.likelihood import Likelihood
 from distrecon.methods.neighbourhood import Neighbourhood
 from distrecon.methods.osem import OsemSolver
 from distrecon.methods.priors import PriorGradient
@@ -13,7 +17,9 @@ from distrecon.methods.updates import Penalty
 from distrecon.parallel.decomposition import Decomposition
 
 
-def choose_solver(problem: Problem, decomposition: Decomposition) -> Solver:
+def choose_solver(
+    problem: Problem, decomposition: Decomposition, first_image: Callable[[Likelihood], Float32]
+) -> Solver:
     request, settings, grid = problem.request, problem.settings, decomposition.grid
     guide = guide_on(request.guide, grid) if request.guide and decomposition.owns_voxels else None
     prior = Neighbourhood(request.prior or "tv", grid, guide)
@@ -23,6 +29,6 @@ def choose_solver(problem: Problem, decomposition: Decomposition) -> Solver:
         has_initial = isinstance(request.initial, Image)
         return SvrgSolver(Objective(rule, prior, *weights), problem.views, has_initial)
     if not settings.beta:
-        return OsemSolver()
+        return OsemSolver(first_image)
     gradient = request.gradient or PriorGradient(prior, settings.epsilon, problem.threads)
-    return OsemSolver(Penalty(rule, settings.beta, gradient, settings.subsets, settings.pocs_steps))
+    return OsemSolver(first_image, Penalty(rule, settings.beta, gradient, settings.pocs_steps))

@@ -3,12 +3,11 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from distrecon.arguments.arrays import Float32, Float64
+from distrecon.arguments.arrays import Float32
 from distrecon.methods.noise_models import POISSON, NoiseModel
 from distrecon.projection.projector import Projector
 from distrecon.projection.support import Support
+from distrecon.projection.tally import Tally
 from distrecon.projection.tracer import BackProjection
 
 
@@ -36,6 +35,10 @@ class Likelihood:
     def subsets(self) -> int:
         return len(self.projector.shard.subsets)
 
+    def groups(self, count: int) -> list[range]:
+        """The subsets, dealt into at most so many groups."""
+        return [range(first, self.subsets, count) for first in range(min(self.subsets, count))]
+
     def back_project(self, subsets: Sequence[int], **ratios: Sequence[Float32]) -> BackProjection:
         """This rank's part of N, and of D unless that is S, at the image that was last loaded."""
         chunks = (chunk for each in subsets for chunk in self.projector.shard.subsets[each])
@@ -54,14 +57,13 @@ def em_pass(
     support: Support | None = None,
     shrinks: bool = False,
     less: Callable[[Sequence[int]], Sequence[Float32]] | None = None,
-) -> Float64:
+) -> list[Tally]:
     """Update the image once for each of the `steps`, which are groups of subsets.
 
     The image must be 0 outside `support`, which `shrinks` if no voxel can come back from 0. `less`
-    gives values to take off the rays' y / (f + b). Returns this rank's log-likelihood of its rays,
-    and how many of them it used.
+    gives values to take off the rays' y / (f + b). Returns this rank's tally of each step.
     """
-    projector, decomposition, totals = data.projector, data.projector.decomposition, np.zeros(2)
+    projector, decomposition, tallies = data.projector, data.projector.decomposition, []
     support, watch = support or Support.whole(image.shape), decomposition.watch
     for number, subsets in enumerate(steps):
         with watch("project"):
@@ -69,7 +71,7 @@ def em_pass(
                 support = support.shrunk_to(image, projector.tracer.threads)
             projector.load(image, support)
         partial = data.back_project(subsets, **{"less": less(subsets)} if less else {})
-        totals += partial.log_likelihood, partial.used
+        tallies.append(partial.tally)
         with watch("update"):
             # By default these three are an Allreduce, an update on rank 0 and a broadcast.
             numerator, *own_denominator = projector.reduce(partial, support)
@@ -77,4 +79,4 @@ def em_pass(
             denominator = Scaled(*own_denominator or (data.sensitivity.values, share))
             update(image, numerator, denominator, support.within(decomposition.own))
             decomposition.update_halo(image, support.box)
-    return totals
+    return tallies

@@ -9,6 +9,9 @@ With d the forward difference along an axis (0 across the border), w the axis's 
     rdp        Σ w·d² / (x + x' + 2|d| + δ), where x' is the neighbour
 
 so every U is free of units, and so is the β of the factor form.
+
+crdp is rdp without the part of each pair's pull that would shrink both of its voxels. So
+Σ (x + δ/2)·U = 0, and it moves activity but takes none. Its U is no gradient, and its V is rdp's.
 """
 
 from collections.abc import Callable
@@ -34,10 +37,14 @@ LEAST_DELTA = 1e-12
 
 @dataclass(frozen=True)
 class Prior:
-    """A prior's name, and its default δ over the image's level as a function of Σw²·β."""
+    """A prior's name, and its default δ over the image's level as a function of Σw²·β.
+
+    One that `conserves` comes to rest at an image that explains all the counts.
+    """
 
     name: str
     relative_delta: Callable[[float], float]
+    conserves: bool = False
 
 
 PRIORS = {
@@ -47,6 +54,7 @@ PRIORS = {
         Prior("quadratic", lambda _: 1.0),
         Prior("huber", lambda stiffness: max(0.25, STABLE_DELTA * stiffness)),
         Prior("rdp", lambda _: 1e-3),
+        Prior("crdp", lambda _: 1e-3, conserves=True),
     )
 }
 

@@ -60,7 +60,7 @@ def beta_for(fwhm_mm: float, image: Float32, data: Likelihood, stepper: Stepper)
 
     def loss(probe: Float32) -> float:
         projector.load(probe)
-        return -data.back_project(some).log_likelihood
+        return -data.back_project(some).tally.log_likelihood
 
     of_loss = _curvature(loss, smooth, waves) * data.subsets / len(some)
     of_data, of_prior = world.sum(of_loss, _curvature(stepper.value, smooth, waves))

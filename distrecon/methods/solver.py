@@ -15,7 +15,7 @@ class IterationStats:
 
     `penalty` is β·V, if the solver maximises the log-likelihood less that. `change` is the norm of
     what the iteration did to the image, over the image's, or NaN if that is unknown. `moves` is
-    False if the iteration only prepared later ones.
+    False if the iteration only prepared later ones. `background` is as in a Tally.
     """
 
     log_likelihood: float
@@ -24,6 +24,7 @@ class IterationStats:
     penalty: float = 0.0
     change: float = field(default=math.nan, compare=False)
     moves: bool = True
+    background: float = field(default=0.0, compare=False)
 
     @property
     def objective(self) -> float:

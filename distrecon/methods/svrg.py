@@ -9,16 +9,19 @@ import numpy as np
 
 from distrecon.arguments.arrays import Float32
 from distrecon.methods.likelihood import Likelihood, Scaled, em_pass
+from distrecon.methods.priors import PRIORS
 from distrecon.methods.ratios import Ratios
 from distrecon.methods.smoothing import beta_for
 from distrecon.methods.solver import FrameState, IterationStats
 from distrecon.methods.stepper import Objective, Stepper, StepSize, VoxelSums
 from distrecon.projection.support import Support
+from distrecon.projection.tally import Tally
 
 SUBSETS = 24
 GROUPS = 8  # of subsets, for the first pass and for the snapshot's measure of their noise
 LEAST_CROSSINGS = 4  # of a voxel by a group's rays in the first pass; fewer would empty it
 MOST_GAIN = 6.0
+MOST_LAG = 0.015  # of the counts
 # The gain is at most this, over the noise that a pass's steps add up to. It falls from one snapshot
 # to the next, so that the early steps go far and the late ones take their noise out again.
 NOISE_ALLOWED = 3.5, 0.25
@@ -53,7 +56,7 @@ class SvrgSolver:
         if done and not _takes_snapshot(done):
             ascent.restore_snapshot()
         for number in count(done):
-            start, ascent.totals = time.perf_counter(), np.zeros(3)
+            start, ascent.tally, ascent.penalty = time.perf_counter(), Tally(), 0.0
             with data.projector.decomposition.watch("update"):
                 if number == 0:
                     ascent.warm_up()
@@ -62,10 +65,13 @@ class SvrgSolver:
                 else:
                     ascent.climb(number)
             state.solver_state["passes"] = np.array([number + 1])
-            log_likelihood, used, penalty = world.sum(*ascent.totals)
+            own = ascent.tally.log_likelihood, ascent.tally.used, ascent.tally.background
+            log_likelihood, used, background, penalty = world.sum(*own, ascent.penalty)
             moves = not (_takes_snapshot(number) if number else self.has_initial)
             seconds = time.perf_counter() - start
-            yield IterationStats(log_likelihood, round(used), seconds, penalty, moves=moves)
+            yield IterationStats(
+                log_likelihood, round(used), seconds, penalty, moves=moves, background=background
+            )
 
 
 def _takes_snapshot(number: int) -> bool:
@@ -75,14 +81,14 @@ def _takes_snapshot(number: int) -> bool:
 class Ascent:
     """The iterations of one frame.
 
-    `totals` has this rank's part of an iteration's log-likelihood, of its rays used and of β·V.
+    `tally` is this rank's part of an iteration's, and `penalty` its part of β·V.
     """
 
     def __init__(self, solver: SvrgSolver, state: FrameState, data: Likelihood) -> None:
         self.solver, self.decomposition = solver, data.projector.decomposition
         self.image, self.data, self.ratios = state.image, data, Ratios(data)
-        self.groups = self._grouped(GROUPS)
-        self.support, self.totals = Support.whole(self.image.shape), np.zeros(3)
+        self.groups = data.groups(GROUPS)
+        self.support, self.tally, self.penalty = Support.whole(self.image.shape), Tally(), 0.0
         self.stepper = Stepper(solver.objective, data, state.solver_state)
 
     def warm_up(self) -> None:
@@ -93,7 +99,7 @@ class Ascent:
         decomposition.update_halo(image)
         rays = decomposition.world.count(len(data.projector.shard))
         crossings = rays * sum(decomposition.whole.shape[:2]) / 4 / stepper.voxels
-        groups = self._grouped(int(np.clip(crossings / LEAST_CROSSINGS, 1, GROUPS)))
+        groups = data.groups(int(np.clip(crossings / LEAST_CROSSINGS, 1, GROUPS)))
         self._steps(image, groups, (StepSize(data.subsets / len(group)) for group in groups), True)
         stepper.follow_level(stepper.survey(image))
         stepper.clear(stepper.state["velocity"])
@@ -125,10 +131,17 @@ class Ascent:
         sizes = map(self._step_size, allowed[-1 if _takes_snapshot(number + 1) else 0])
         order = np.random.default_rng(number).permutation(subsets)[:, None].tolist()
         self._steps(self.image, order, sizes, self.solver.objective.rule != "map", self.ratios)
+        if PRIORS[self.solver.objective.prior.name].conserves:
+            self._keep_total()
 
-    def _grouped(self, groups: int) -> list[range]:
-        subsets = self.data.subsets
-        return [range(first, subsets, groups) for first in range(min(subsets, groups))]
+    def _keep_total(self) -> None:
+        """With few counts, voxels fall much faster than others rise, so the total would lag."""
+        tally, world = self.tally, self.decomposition.world
+        own = tally.counts, tally.background, tally.blind, self.stepper.survey(self.image).expected
+        counts, background, blind, expected = world.sum(*own)
+        # Where counts are many the steps soon do this themselves, and come to an exact rest.
+        if (wanted := counts - max(background, blind)) > (1 + MOST_LAG) * expected > 0:
+            self.image *= np.float32(wanted / expected)
 
     def _step_size(self, noise_allowed: float) -> StepSize:
         subsets, views = self.data.subsets, self.solver.views
@@ -152,7 +165,7 @@ class Ascent:
         projector.load(snapshot)
         for group in self.groups:
             partial = self.ratios.keep(group)
-            self.totals[:2] += partial.log_likelihood, partial.used
+            self.tally += partial.tally
             stepper.gather(projector.reduce(partial)[0], len(group) / self.data.subsets)
         # Voxels move where the snapshot is above 0 or the data would raise it, and in a margin.
         marks, own = np.zeros(snapshot.shape, np.float32), self.decomposition.owned_part
@@ -177,10 +190,10 @@ class Ascent:
             if follow_level:
                 self.stepper.follow_level(sums)
 
-        totals = em_pass(image, self.data, step, groups, self.support, less=less)
-        self.totals[:2] += totals
+        tallies = em_pass(image, self.data, step, groups, self.support, less=less)
+        self.tally = sum(tallies, self.tally)
 
     def _count(self, sums: VoxelSums, share: float) -> None:
-        self.totals[0] -= share * sums.expected
+        self.tally += Tally(log_likelihood=-share * sums.expected)
         if self.solver.objective.rule == "map":
-            self.totals[2] += share * self.stepper["beta"] * (sums.value + self.stepper.flat_value)
+            self.penalty += share * self.stepper["beta"] * (sums.value + self.stepper.flat_value)

@@ -38,8 +38,8 @@ class Penalty:
     rule: str
     beta: float
     gradient: PriorGradient | Gradient
-    subsets: int
     pocs_steps: int
+    subsets: int = 1
 
     def __call__(self, image: Float32, level: float, beta: float, support: Support) -> Float32:
         """U, with the arguments as a PriorGradient takes them."""

@@ -43,6 +43,20 @@ ISOTOPES = (
     Isotope("Y-90", 64.053 * HOUR, 3.186e-5),
     Isotope("GATE_F-18", 6586.2, 1.0),
 )
+# SNOMED CT, as DICOM's PS3.16 lists it in CID 4020.
+NUCLIDES = {
+    "C-11": ("40565003", "^11^Carbon"),
+    "N-13": ("21576001", "^13^Nitrogen"),
+    "O-15": ("129504001", "^15^Oxygen"),
+    "F-18": ("77004003", "^18^Fluorine"),
+    "Na-22": ("71633006", "^22^Sodium"),
+    "Cu-64": ("3932008", "^64^Copper"),
+    "Ga-68": ("35337001", "^68^Gallium"),
+    "Ge-68": ("53315004", "^68^Germanium"),
+    "Rb-82": ("79197006", "^82^Rubidium"),
+    "Zr-89": ("63360001", "^89^Zirconium"),
+    "I-124": ("40937006", "^124^Iodine"),
+}
 
 
 def find_isotope(name: str) -> Isotope:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from distrecon.arguments.arrays import Array
-from distrecon.errors import InputError
+from distrecon.errors import InputError, warn
 from distrecon.events import Events
 from distrecon.pet.survey import Survey
 
@@ -28,6 +28,11 @@ def choose_tof(survey: Survey, given_fwhm_ps: float | None) -> Tof | None:
         if given_fwhm_ps:
             raise InputError(f"{survey.name} has no photon times: leave out --tof-fwhm.")
         return None
+    if given_fwhm_ps and sample.tof_fwhm_ps is not None:
+        warn(
+            f"{survey.name} has a TOF width for each event, which --tof-fwhm replaces by "
+            f"{given_fwhm_ps:g} ps for all: to use the events' own, leave it out."
+        )
     if given_fwhm_ps or sample.tof_fwhm_ps is not None:
         return Tof(given_fwhm_ps)
     if not stated:

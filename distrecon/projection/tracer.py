@@ -16,6 +16,7 @@ from distrecon.projection.bundles import MAX_SORTED
 from distrecon.projection.layout import Layout
 from distrecon.projection.rays import Rays, bundled
 from distrecon.projection.support import Support
+from distrecon.projection.tally import Tally
 
 CACHE_LINE = 16  # floats
 
@@ -41,8 +42,7 @@ class BackProjection:
 
     images: Float32
     support: Support
-    log_likelihood: float
-    used: int
+    tally: Tally
 
 
 class RayTracer:
@@ -116,19 +116,17 @@ class RayTracer:
         for part in self._totals:
             update.clear(part[slices(self._written.box)], self.threads)
         self._written = support
-        log_likelihood, used = 0.0, 0
+        tally = Tally()
         for index, rays in enumerate(chunks):
             arrays = {"kept": kept[index] if kept else None, "less": less[index] if less else None}
             for chunk, *_ in self._bundled(rays):
                 assert all(
                     a is None or (chunk is rays and len(a) == len(rays)) for a in arrays.values()
                 )
-                tally = self._project(
+                tally += self._project(
                     operation, chunk, support, image=image, totals=self._totals, **arrays
                 )
-                log_likelihood += tally[0]
-                used += tally[1]
-        return BackProjection(self._totals, support, log_likelihood, used)
+        return BackProjection(self._totals, support, tally)
 
     def _bundled(self, rays: Rays) -> Iterator[tuple[Rays, slice, Array | slice]]:
         """The rays, or parts of them with their places and each ray's origin within the part."""
@@ -142,11 +140,11 @@ class RayTracer:
 
     def _project(
         self, operation: str, rays: Rays, support: Support, **arrays: Float32 | None
-    ) -> tuple[float, int]:
-        log_likelihood, used = 0.0, 0
+    ) -> Tally:
+        tally = Tally()
         for bundles in rays.rounds:
             for first in range(0, len(bundles), self.threads):  # they may be sorted for more
-                tally = siddon.project(
+                found = siddon.project(
                     operation,
                     rays,
                     bundles[first : first + self.threads],
@@ -156,9 +154,8 @@ class RayTracer:
                     threads=self.threads,
                     **arrays,
                 )
-                log_likelihood += tally[0]
-                used += tally[1]
-        return log_likelihood, used
+                tally = sum((Tally(**each) for each in found), tally)
+        return tally
 
     def _room(self, thread: int, floats: int) -> Float32:
         """A thread's own memory, from the start of a cache line. It is kept for the next tile."""

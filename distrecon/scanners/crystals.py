@@ -9,6 +9,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array, Float64, as_numbers
 from distrecon.errors import InputError, require_positive, require_type
+from distrecon.scanners.conditions import Conditions
 
 # Pairs at exactly the least angle stay valid, whatever the rounding of their positions.
 ANGLE_SLACK_DEG = 1e-3
@@ -30,6 +31,7 @@ class CrystalScanner:
     modules, module_pairs: in place of those limits, each crystal's module from 0, and an (m, m)
         table of the modules that are in coincidence.
     numbers: what a file of events calls each crystal; by default its row, from 0.
+    calibrated_for: the conditions under which `calibrate` found the efficiencies.
     """
 
     positions_mm: Array
@@ -43,6 +45,7 @@ class CrystalScanner:
     modules: Any = None
     module_pairs: Any = None
     numbers: Any = None
+    calibrated_for: Conditions | None = None
 
     def __post_init__(self) -> None:
         positions = as_numbers("Crystal positions", self.positions_mm).astype(np.float64)

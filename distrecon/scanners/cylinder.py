@@ -1,10 +1,11 @@
 """The continuous cylindrical detector."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass, field
 from numbers import Real
 
 from distrecon.errors import InputError, require_positive, require_type
+from distrecon.scanners.conditions import Conditions
 
 
 @dataclass(frozen=True)
@@ -12,12 +13,14 @@ class Cylinder:
     """A surface around the z axis, with no gaps.
 
     efficiency: the probability that a photon which reaches it is counted.
+    calibrated_for: the conditions under which `calibrate` found that.
     """
 
     radius_mm: float
     length_mm: float
     center_z_mm: float = 0.0
     efficiency: float = 1.0
+    calibrated_for: Conditions | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         require_positive("A cylinder's radius_mm", self.radius_mm)
@@ -35,4 +38,5 @@ class Cylinder:
 
     def stated(self) -> dict[str, float]:
         """The fields as files and checkpoints hold them: without an efficiency of 1."""
-        return {k: v for k, v in asdict(self).items() if (k, v) != ("efficiency", 1)}
+        numbers = {k: v for k, v in vars(self).items() if k != "calibrated_for"}
+        return {k: v for k, v in numbers.items() if (k, v) != ("efficiency", 1)}

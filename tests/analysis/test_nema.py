@@ -72,7 +72,7 @@ def test_background_regions_keep_15_mm_from_the_spheres_and_the_edge():
 @pytest.mark.parametrize(
     ("values", "options", "message"),
     [
-        (TRUTH.values, {"offset_mm": (0, 0, 50)}, "does not cover"),
+        (1 + 0 * TRUTH.values, {"offset_mm": (0, 0, 50)}, "does not cover"),
         (TRUTH.values, {"ratio": 1}, "--ratio"),
         (0 * TRUTH.values, {}, "no activity"),
         (np.nan * TRUTH.values, {}, "NaN"),

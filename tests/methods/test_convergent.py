@@ -9,7 +9,6 @@ from scipy.ndimage import gaussian_filter
 
 from distrecon import Events, Grid, Image, InputError, Settings, reconstruct
 from distrecon.methods import svrg
-from distrecon.methods.priors import PRIORS
 from scripts.convergence.optimum import optimum, penalty
 from tests import equations, reference
 from tests.pet.scans import COARSE, little_room, recovery, run
@@ -76,7 +75,7 @@ class Scan:
         return np.sqrt(np.mean((result.image.values - wanted) ** 2)) / self.level
 
 
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", equations.WITH_A_PENALTY)
 def test_the_optimum_has_the_manuals_prior(prior):
     image = np.random.default_rng(0).uniform(0, 2, (4, 3, 2))
     value, gradient = penalty(prior, image, GRID.voxel_mm, 0.3)
@@ -161,7 +160,7 @@ def test_the_default_epsilon_and_the_image_do_not_depend_on_the_first_image(scal
     assert scan.error(result, best) < 0.005
 
 
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", equations.WITH_A_PENALTY)
 @pytest.mark.parametrize("weight", [1e4, 1e300])
 def test_a_huge_beta_gives_the_flat_image_that_explains_the_events(prior, weight):
     scan = Scan(3000)

@@ -9,8 +9,9 @@ import pytest
 from distrecon import Grid, Image, InputError, Settings
 from distrecon.job.guide import guide_on
 from distrecon.methods.neighbourhood import Neighbourhood
-from distrecon.methods.priors import PRIORS, PriorGradient
+from distrecon.methods.priors import PriorGradient
 from scripts.convergence.optimum import optimum
+from tests.equations import WITH_A_PENALTY
 from tests.methods.test_convergent import GRID, Scan, activity
 from tests.problems import event_problem
 
@@ -57,7 +58,7 @@ def untied_guide(shape):
 
 
 @pytest.mark.parametrize("shape", [(4, 3, 19), (5, 18, 1)], ids=str)
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", WITH_A_PENALTY)
 def test_the_gradient_is_bowshers(prior, shape):
     grid, guide = Grid(shape, (2.0, 1.3, 3.1)), untied_guide(shape)
     image = np.random.default_rng(0).uniform(-0.3, 2, shape).clip(0).astype(np.float32)
@@ -66,7 +67,7 @@ def test_the_gradient_is_bowshers(prior, shape):
     np.testing.assert_allclose(found, wanted, atol=2e-5)
 
 
-@pytest.mark.parametrize("prior", ["quadratic", "huber", "rdp"])
+@pytest.mark.parametrize("prior", ["quadratic", "huber", "rdp", "crdp"])
 def test_where_the_guide_is_flat_the_prior_is_the_plain_one(prior):
     grid = Grid((7, 6, 8), (2.0, 1.3, 3.1))
     image = np.random.default_rng(0).uniform(0, 2, grid.shape).astype(np.float32)

@@ -3,8 +3,8 @@ import pytest
 
 from distrecon import Grid
 from distrecon.methods.neighbourhood import Neighbourhood
-from distrecon.methods.priors import PRIORS, PriorGradient
-from tests.equations import penalty_gradient
+from distrecon.methods.priors import PriorGradient
+from tests.equations import WITH_A_PENALTY, penalty_gradient
 
 SHAPES = [(7, 19, 1), (5, 4, 19), (1, 6, 5), (6, 1, 5), (2, 2, 2), (9, 1, 1), (1, 1, 1)]
 
@@ -20,12 +20,21 @@ def rough_image(shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES, ids=str)
-@pytest.mark.parametrize("prior", PRIORS)
+@pytest.mark.parametrize("prior", WITH_A_PENALTY)
 def test_gradient_is_the_finite_difference_of_the_penalty(prior, shape):
     image, voxel_mm = rough_image(shape), (2.0, 1.3, 3.1)
     expected = penalty_gradient(prior, image.astype(float), voxel_mm, delta=0.4)
     found = gradient(prior, image, 0.4**2, voxel_mm, threads=2)
     np.testing.assert_allclose(found, expected, rtol=1e-5, atol=1e-5)
+
+
+@pytest.mark.parametrize("shape", SHAPES, ids=str)
+def test_the_conserving_prior_is_rdp_without_its_pull_towards_zero(shape):
+    image, delta = rough_image(shape), 0.4
+    found = gradient("crdp", image, delta**2, (2.0, 1.3, 3.1))
+    assert abs(np.vdot(image + delta / 2, found)) <= 1e-5 * np.vdot(image + delta / 2, abs(found))
+    faint = 1 + 0.01 * image
+    np.testing.assert_allclose(*(gradient(p, faint, 1e-6) for p in ("crdp", "rdp")), atol=1e-3)
 
 
 def test_tv_is_equation_17():

@@ -51,7 +51,12 @@ def test_cutting_rays_short_at_it_changes_nothing_within_it(seed, fwhm_ps):
     def projections(within):
         tracer.load(image, within)
         back = tracer.back("poisson", [rays])
-        return tracer.forward(rays), back.images[0][inside], back.log_likelihood, back.used
+        return (
+            tracer.forward(rays),
+            back.images[0][inside],
+            back.tally.log_likelihood,
+            back.tally.used,
+        )
 
     for cut, whole in zip(projections(support), projections(None), strict=True):
         np.testing.assert_allclose(cut, whole, rtol=2e-5, atol=1e-4)

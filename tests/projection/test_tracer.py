@@ -29,8 +29,8 @@ def both_projections(tracer, sorter=None):
 
 def assert_same(found, wanted):
     np.testing.assert_allclose(found.images, wanted.images, rtol=2e-5, atol=1e-5)
-    assert found.log_likelihood == pytest.approx(wanted.log_likelihood)
-    assert found.used == wanted.used
+    assert found.tally.log_likelihood == pytest.approx(wanted.tally.log_likelihood)
+    assert found.tally.used == wanted.tally.used
 
 
 @pytest.mark.usefixtures("_any_size_of_tile")

@@ -12,6 +12,7 @@ from distrecon.io.events import (
     castor,
     delimited,
     gate_ascii,
+    gate_hdf5,
     gate_root,
     mmr,
     native,
@@ -25,8 +26,10 @@ from distrecon.io.events.dataset import FEW_FILES, Named, join
 from distrecon.io.events.delayed import holds_delayeds, without_delay
 from distrecon.io.events.file import MAX_FILES, EventFile
 from distrecon.io.events.gate import prompts_file
+from distrecon.io.events.headings import IF_SINOGRAM
 from distrecon.io.events.writing import write_events
 from distrecon.io.ledger import Identity, identity
+from distrecon.io.matlab import is_matlab
 from distrecon.io.options import ReadOptions
 from distrecon.io.text.decoding import read_bytes, refuse_packed
 from distrecon.pet.source import Acquisition, EventSource
@@ -52,6 +55,7 @@ UNITS = ("length_unit", "time_unit")
 # Tried in this order: formats with a signature come before those that are told by their numbers.
 EVENT_FORMATS = {
     "distrecon": EventFormat(native.recognises, native.open_file, UNITS),
+    "gate-hdf5": EventFormat(gate_hdf5.recognises, gate_hdf5.open_file, (*UNITS, "table")),
     "petalo": EventFormat(petalo.recognises, petalo.open_file, (*UNITS, "table")),
     "gate-root": EventFormat(gate_root.recognises, gate_root.open_file, (*UNITS, "table")),
     "petsird": EventFormat(petsird.recognises, petsird.open_file),
@@ -160,6 +164,10 @@ def _format_of(path: Path, options: ReadOptions) -> str:
     if options.format is not None and options.format not in EVENT_FORMATS:
         raise InputError(f"For events, --format takes one of {known}, not {options.format!r}.")
     head = read_bytes(path)
+    if is_matlab(head) and options.format is None:
+        raise InputError(
+            f"{path} holds MATLAB's arrays. {IF_SINOGRAM} Save a table of events with writetable."
+        )
     if not head:
         raise InputError(f"{path} is empty: check the run that wrote it, or copy it again.")
     found = (name for name, row in EVENT_FORMATS.items() if row.recognises(path, head))

@@ -9,7 +9,7 @@ import numpy as np
 
 from distrecon.arguments.arrays import Array
 from distrecon.arguments.option import given_flags, refuse_unused
-from distrecon.errors import InputError
+from distrecon.errors import InputError, warn
 from distrecon.events import COORDINATES, LABELS, Events
 from distrecon.io.events.crystal_ids import CrystalNumbers, require_crystals
 from distrecon.io.options import ReadOptions
@@ -137,6 +137,11 @@ def map_columns(
     units = dict(units)
     for roles, unit in ((COORDINATES, options.length_unit), (PHOTON_TIMES, options.time_unit)):
         if unit:
+            if others := [r for r in roles if r in keys and units.get(r) not in (None, "", unit)]:
+                warn(
+                    f"{path} has {others[0]} in {units[others[0]][:40]}, but it is read in {unit}, "
+                    f"as {FLAGS[others[0]]} says."
+                )
             units |= dict.fromkeys(roles, unit)
     scales = {role: _scale(path, role, units.get(role, "")) for role in keys if role in ROLES}
     if scales.get("t1") != scales.get("t2"):

@@ -1,6 +1,7 @@
 """CSV and other delimited text, with one event to a row."""
 
 import re
+from functools import partial
 from pathlib import Path
 
 from distrecon.errors import InputError
@@ -8,7 +9,8 @@ from distrecon.events import COORDINATES, Events
 from distrecon.io.events.clock import check_guessed_order, clock_step_ps
 from distrecon.io.events.columns import CRYSTALS, ColumnMap
 from distrecon.io.events.file import EventFile, Stream
-from distrecon.io.events.headings import match_columns
+from distrecon.io.events.headings import are_listed, match_columns
+from distrecon.io.events.qualifiers import check_qualifiers
 from distrecon.io.options import ReadOptions
 from distrecon.io.text.decoding import HEAD_BYTES, text_codec, unpacked_head
 from distrecon.io.text.table import BLOCK_BYTES, TextTable
@@ -37,6 +39,8 @@ def open_file(path: Path, options: ReadOptions, scanner: Scanner | None) -> Even
     )
     if not (layout.names or options.columns or columns.numbers):
         notes += check_guessed_order(path, columns, table.read, table.end_spans[0])
+    if not are_listed(options):
+        check_qualifiers(path, columns, layout.names, partial(table.read, span=table.end_spans[0]))
     step_ps = clock_step_ps(columns, table.read, table.end_spans)
     return EventFile(
         Acquisition("text", clock_step_ps=step_ps, notes=notes), text_stream(table, columns)

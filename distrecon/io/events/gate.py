@@ -1,18 +1,33 @@
-"""What GATE's ROOT and ASCII outputs share."""
+"""What GATE's ROOT, HDF5 and ASCII outputs share."""
 
 import os
 import re
 from collections.abc import Iterable, Sequence
+from itertools import product
 from pathlib import Path
 from typing import NoReturn
 
 from distrecon.errors import InputError
+from distrecon.events import COORDINATES
 from distrecon.io.ledger import Identity, identity
 from distrecon.io.options import ReadOptions
 
 PROMPTS, DELAYEDS = "Coincidences", "delay"  # the usual names of the two sorters
 PROMPTS_SORTER = re.compile(PROMPTS, re.IGNORECASE)
 DELAYED_SORTER = re.compile(f"(?:{PROMPTS}_?)?delay(?:ed)?s?(?:_?{PROMPTS})?", re.IGNORECASE)
+# The branches of position, time and energy, and the unit of time.
+DIALECTS = (
+    ("globalPos{axis}{end}", "time{end}", "energy{end}", "s"),
+    ("PostPosition_{axis}{end}", "GlobalTime{end}", "TotalEnergyDeposit{end}", "ns"),
+    ("PostPosition{end}_{axis}", "GlobalTime{end}", "TotalEnergyDeposit{end}", "ns"),
+)
+# Version 10 has only the last of these.
+LABEL_BRANCHES = {
+    "comptonPhantom": "scatters",
+    "RayleighPhantom": "rayleigh",
+    "eventID": "decay",
+    "EventID": "decay",
+}
 
 
 def _spellings(names: Iterable[str]) -> list[str]:
@@ -31,6 +46,21 @@ DELAYED_NAMES = _spellings(
         PROMPTS + word.title(),
     )
 )
+
+
+def branch_roles(branches: set[str]) -> tuple[dict[str, str], str]:
+    """The branch of each role, and the unit of time; no branches if it holds no coincidences."""
+    for position, time, energy, unit in DIALECTS:
+        keys = {name: position.format(axis=name[0].upper(), end=name[1]) for name in COORDINATES}
+        if branches.issuperset(keys.values()):
+            for end in (1, 2):
+                keys |= {f"t{end}": time.format(end=end), f"energy{end}": energy.format(end=end)}
+            keys["time"] = keys["t1"]
+            for (name, role), end in product(LABEL_BRANCHES.items(), (1, 2)):
+                if f"{name}{end}" in branches:
+                    keys[f"{role}{end}"] = f"{name}{end}"
+            return {role: key for role, key in keys.items() if key in branches}, unit
+    return {}, ""
 
 
 def gate_units(time_unit: str) -> dict[str, str]:

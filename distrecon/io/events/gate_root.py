@@ -3,36 +3,29 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, partial
-from itertools import product
 from pathlib import Path
 from typing import Any
 
 from distrecon.arguments.arrays import Array
 from distrecon.errors import InputError
-from distrecon.events import COORDINATES, Events
+from distrecon.events import Events
 from distrecon.io.events.clock import clock_step_ps, end_rows
 from distrecon.io.events.columns import ColumnMap, map_columns
 from distrecon.io.events.extras import import_extra, parsing
 from distrecon.io.events.file import Block, EventFile, Stream, all_ranges
-from distrecon.io.events.gate import DELAYEDS, PROMPTS, delay_file, gate_units, refuse_singles
+from distrecon.io.events.gate import (
+    DELAYEDS,
+    PROMPTS,
+    branch_roles,
+    delay_file,
+    gate_units,
+    refuse_singles,
+)
 from distrecon.io.ledger import enter
 from distrecon.io.options import ReadOptions
 from distrecon.pet.source import Acquisition
 from distrecon.scanners import Scanner
 
-# The branches of position, time and energy, and the unit of time.
-DIALECTS = (
-    ("globalPos{axis}{end}", "time{end}", "energy{end}", "s"),
-    ("PostPosition_{axis}{end}", "GlobalTime{end}", "TotalEnergyDeposit{end}", "ns"),
-    ("PostPosition{end}_{axis}", "GlobalTime{end}", "TotalEnergyDeposit{end}", "ns"),
-)
-# Version 10 has only the last of these.
-LABEL_BRANCHES = {
-    "comptonPhantom": "scatters",
-    "RayleighPhantom": "rayleigh",
-    "eventID": "decay",
-    "EventID": "decay",
-}
 SINGLES = {"globalPosX", "PostPosition_X"}
 TREE_CLASSES = ("TTree", "ROOT::RNTuple")
 LEAST_ENTRIES = 1 << 13  # a basket is inflated whole, so smaller blocks would repeat that work
@@ -85,23 +78,7 @@ def _trees(file: Any) -> list[str]:
 
 
 def _coincidence_trees(file: Any) -> list[str]:
-    return [name for name in _trees(file) if _keys(file[name])[0]]
-
-
-def _keys(tree: Any) -> tuple[dict[str, str], str]:
-    """The branch of each role, and the unit of time; no branches if it holds no coincidences."""
-    branches = set(tree.keys())
-    for position, time, energy, unit in DIALECTS:
-        keys = {name: position.format(axis=name[0].upper(), end=name[1]) for name in COORDINATES}
-        if branches.issuperset(keys.values()):
-            for end in (1, 2):
-                keys |= {f"t{end}": time.format(end=end), f"energy{end}": energy.format(end=end)}
-            keys["time"] = keys["t1"]
-            for (name, role), end in product(LABEL_BRANCHES.items(), (1, 2)):
-                if f"{name}{end}" in branches:
-                    keys[f"{role}{end}"] = f"{name}{end}"
-            return {role: key for role, key in keys.items() if key in branches}, unit
-    return {}, ""
+    return [name for name in _trees(file) if branch_roles(set(file[name].keys()))[0]]
 
 
 def _prompts_tree(path: Path, trees: list[str], asked: str | None) -> str:
@@ -118,7 +95,7 @@ def _prompts_tree(path: Path, trees: list[str], asked: str | None) -> str:
 
 
 def _columns(path: Path, tree: Any, options: ReadOptions) -> ColumnMap:
-    keys, unit = _keys(tree)
+    keys, unit = branch_roles(set(tree.keys()))
     return map_columns(path, options, keys, gate_units(unit))
 
 

@@ -42,7 +42,7 @@ def match_columns(
     """The columns by their index from 0, and notes on what was assumed or left out."""
     words = [word.strip() for given in options.columns for word in given.split(",") if word]
     notes = []
-    if words and not any("=" in word for word in words):
+    if words and are_listed(options):
         keys = _in_order(path, words, width)
     elif words or names:
         keys = _by_name(path, words, names, width)
@@ -64,6 +64,11 @@ def match_columns(
     if unused := [name for at, name in enumerate(names) if name and at not in columns.stored]:
         notes.append(f"Columns that are not used (see --columns): {', '.join(unused)}.")
     return columns, tuple(notes)
+
+
+def are_listed(options: ReadOptions) -> bool:
+    """Whether the user has said what every column is."""
+    return bool(options.columns) and not any("=" in word for word in options.columns)
 
 
 def _usual_order(path: Path, width: int, has_index: bool) -> Sequence[str]:

@@ -30,9 +30,9 @@ MARK = WordKind(0b111 << 29, 0b100 << 29)
 ADDRESS_BITS, TIME_BITS = (1 << 30) - 1, (1 << 29) - 1
 BED = "start horizontal bed position (mm)"
 
-# What a header must say, where it says anything, for the addresses to mean what they do here.
-# The efficiency of a gap and of the eight crystals across a block, from the counts of STIR's sample.
+# The efficiency of a gap and of the eight crystals across a block, as counted in STIR's sample.
 BLOCK_PROFILE = 0.0, 0.888, 1.026, 1.022, 1.064, 1.064, 1.022, 1.026, 0.888
+# What a header must say, where it says anything, for the addresses to mean what they do here.
 EXPECTED = {
     "originating system": 2008,
     WORD_SIZE_KEY: 32,

@@ -18,7 +18,8 @@ from distrecon.events import Events
 from distrecon.io.events.clock import check_guessed_order, clock_step_ps, end_rows
 from distrecon.io.events.extras import parsing
 from distrecon.io.events.file import Block, EventFile, Stream, all_ranges
-from distrecon.io.events.headings import IF_SINOGRAM, match_columns
+from distrecon.io.events.headings import IF_SINOGRAM, are_listed, match_columns
+from distrecon.io.events.qualifiers import check_qualifiers
 from distrecon.io.options import ReadOptions
 from distrecon.io.text.decoding import read_bytes
 from distrecon.io.text.layout import MAX_COLUMNS, parse_heading
@@ -86,13 +87,15 @@ def open_file(path: Path, options: ReadOptions, scanner: Scanner | None) -> Even
 
     def sample(keys: Sequence[int], rows: range) -> dict[int, Array]:
         records = {}
-        for run in {used[at].run for at in keys}:
+        for run in {stored[at].run for at in keys}:
             with parsing(path, "NumPy"), _stream(path, run.member) as stream:
                 records[run] = _read(stream, run, rows)
-        return {at: records[used[at].run][used[at].field] for at in keys}
+        return {at: records[stored[at].run][stored[at].field] for at in keys}
 
     if not (names or options.columns or columns.numbers):
         notes += check_guessed_order(path, columns, sample, end_rows(count)[0])
+    if not are_listed(options):
+        check_qualifiers(path, columns, names, partial(sample, rows=end_rows(count)[0]))
     step_ps = clock_step_ps(columns, sample, end_rows(count))
     acquisition = Acquisition("npz" if zipped else "npy", count, clock_step_ps=step_ps, notes=notes)
     return EventFile(acquisition, Stream(columns.fields, blocks))

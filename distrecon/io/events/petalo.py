@@ -77,6 +77,11 @@ def _find_table(path: Path, file: h5py.File, asked: str | None) -> h5py.Dataset:
             f"{path} has neither the group /events nor PETALO's table {TABLES[0]}: "
             "check that it holds list-mode data, or name its table with --table."
         )
+    return stored_table(path, file, name)
+
+
+def stored_table(path: Path, file: h5py.File, name: str) -> h5py.Dataset:
+    """A table with named fields, which holds all the rows that it declares."""
     table = file.get(name)
     if not isinstance(table, h5py.Dataset) or not table.dtype.names or table.ndim != 1:
         raise InputError(f"{path} has no 1-D table with named fields at {name}: check --table.")

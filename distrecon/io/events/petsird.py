@@ -1,8 +1,11 @@
 """PETSIRD, through the `petsird` package. Its stream has no index, so it is parsed whole."""
 
+import json
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
+from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -16,11 +19,27 @@ from distrecon.io.events.file import EventFile
 from distrecon.io.events.petsird_header import Decoder
 from distrecon.io.events.unindexed import ParsedOnce
 from distrecon.io.options import ReadOptions
+from distrecon.io.text.decoding import read_bytes
+from distrecon.pet.isotopes import NUCLIDES
 from distrecon.pet.source import Acquisition
 from distrecon.scanners import Scanner
 
 BLOCK_EVENTS = 1 << 15
 FIELDS = 5  # of a row, as Decoder.events takes it
+MOST_SCHEMA_BYTES = 1 << 18
+# The releases of the package, by the CRC-32 of their schema.
+RELEASES = {
+    0x6F937722: "0.2",
+    0x02101E70: "0.3",
+    0x6632E8E8: "0.4",
+    0x8DB93E14: "0.5",
+    0xBECF0278: "0.6 or 0.7.0",
+    0x02D99FF3: "0.7.1 or 0.7.2",
+    0xF6B2387A: "0.8 or 0.9",
+    0x208A396F: "0.10",
+    0x140A116C: "0.11",
+    0x3E5F865A: "0.12",
+}
 
 
 def recognises(path: Path, head: bytes) -> bool:
@@ -31,7 +50,11 @@ def open_file(path: Path, options: ReadOptions, scanner: Scanner | None) -> Even
     with _reading(path) as (header, _):
         information = header.scanner
         decoder = Decoder(path, information)
-    notes = ["PETSIRD states no duration ahead of its events, so it is unknown."]
+    notes = [
+        "PETSIRD states its duration only in the time blocks of its events, so that is not used: "
+        "for Bq/mL, pass --duration.",
+        *_exam_notes(header.exam, options),
+    ]
     efficiencies = information.detection_efficiencies
     pair_tables = chain.from_iterable(efficiencies.module_pair_sgidlut)
     if any(map(len, pair_tables)) or efficiencies.calibration_factor not in (0, 1):
@@ -53,6 +76,34 @@ def open_file(path: Path, options: ReadOptions, scanner: Scanner | None) -> Even
     return EventFile(acquisition, *rows.streams(columns))
 
 
+def _exam_notes(exam: Any, options: ReadOptions) -> Iterator[str]:
+    """Writers fill these codes in many ways, so they are named for the user to confirm."""
+    for tracer in exam.radiopharmaceuticals if exam else ():
+        if nuclide := _meaning(tracer.radionuclide_code_sequence):
+            name = next((key for key, code in NUCLIDES.items() if nuclide in code), nuclide)
+            yield f"The file names the isotope {name}, which is used only if --isotope says so."
+    if exam and options.patient_position is None:
+        parts = "patient_gantry_relationship", "patient_orientation_modifier"
+        codes = (getattr(exam.patient_orientation, f"{part}_code_sequence") for part in parts)
+        if lying := ", ".join(filter(None, map(_meaning, codes))):
+            yield f"The file has the position {lying}: to use that, pass --patient-position."
+
+
+def _meaning(code: Any) -> str:
+    return str((code and (code.code_meaning or code.code_value)) or "")[:60]
+
+
+def _release_of(path: Path) -> str:
+    """A file starts with its schema, which tells the releases apart."""
+    head = read_bytes(path, 0, MOST_SCHEMA_BYTES).decode(errors="replace")
+    with suppress(ValueError, RecursionError):
+        text = head[head.index("{") :]
+        _, length = json.JSONDecoder().raw_decode(text)
+        if release := RELEASES.get(zlib.crc32(text[:length].encode())):
+            return f"release {release}"
+    return "another release"
+
+
 @contextmanager
 def _reading(path: Path) -> Iterator[tuple[Any, Iterator[Any]]]:
     """The header, and the time blocks that follow it."""
@@ -64,8 +115,8 @@ def _reading(path: Path) -> Iterator[tuple[Any, Iterator[Any]]]:
             if "schema" not in str(error):
                 raise
             raise InputError(
-                f"{path} follows another release of PETSIRD than the installed petsird package: "
-                "write it again with that package's release."
+                f"{path} follows {_release_of(path)} of PETSIRD, but the installed petsird package "
+                f"is {version('petsird')}: write it again with that release."
             ) from None
         yield reader.read_header(), iter(reader.read_time_blocks())
 

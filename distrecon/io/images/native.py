@@ -30,6 +30,7 @@ from distrecon.result import SENSITIVITY_UNITS, Result
 
 GEOMETRY = ("voxel_size_mm", "center_mm")
 HISTORY = ("log_likelihood", "seconds", "objective", "change")
+BALANCE = ("counts_explained", "counts_measured")
 COUNTS = ("events_read", "events_used", "ranks", "threads")
 CHUNK_VOXELS = 1 << 17
 MAX_HISTORY = 100_000_000
@@ -57,8 +58,8 @@ def read_result(path: Path) -> Result:
             count = number_attribute(file, name)
             if count is not None and count.is_integer():
                 record[name] = int(count)
-        for name in HISTORY:
-            series = _read_optional(file, f"history/{name}")
+        for name in (*HISTORY, *BALANCE):
+            series = _read_optional(file, f"history/{name}" if name in HISTORY else name)
             record[name] = np.empty(0) if series is None else series
         sent = _read_optional(file, "bytes_sent")
         stored = _read_volume(file, "sensitivity") if "sensitivity" in file else None
@@ -145,6 +146,8 @@ def _write_record(temporary: Path, result: Result) -> None:
     with writing_hdf5(temporary, again=True) as file:
         for name in HISTORY:
             file.create_dataset(f"history/{name}", data=getattr(result, name), dtype=np.float64)
+        for name in BALANCE:
+            file.create_dataset(name, data=getattr(result, name), dtype=np.float64)
         if result.frames_s is not None:
             file.create_dataset("frames_s", data=result.frames_s, dtype=np.float64)
         if any(result.bytes_sent):

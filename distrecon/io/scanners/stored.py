@@ -1,11 +1,14 @@
 """The /scanner group of distrecon's HDF5 files."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import h5py
+import numpy as np
 
+from distrecon.arguments.arrays import as_numbers
 from distrecon.errors import InputError
 from distrecon.io.blame import blaming
 from distrecon.io.hdf5 import (
@@ -16,10 +19,12 @@ from distrecon.io.hdf5 import (
     text_attribute,
 )
 from distrecon.scanners import CrystalScanner, Cylinder, Scanner
+from distrecon.scanners.conditions import Conditions
 from distrecon.scanners.layouts import MAX_CRYSTALS
 
 NEEDED_COLUMNS = ("positions_mm", "area_mm2")
 OPTIONAL_COLUMNS = ("normals", "efficiencies", "rings", "modules", "module_pairs", "numbers")
+WINDOW = "calibrated_energy_window_kev"
 
 
 def read_stored_scanner(path: Path) -> Scanner:
@@ -42,13 +47,15 @@ def read_scanner_group(group: h5py.Group) -> Scanner:
     kind = text_attribute(group, "kind").lower() or "cylinder"
     with blaming(group.file.filename):
         if kind == "cylinder":
-            return _read_cylinder(group)
+            return replace(_read_cylinder(group), calibrated_for=_read_conditions(group))
         if kind == "crystals":
             return _read_crystals(group)
         raise InputError(f"the kind of {group.name} must be cylinder or crystals, not {kind!r}.")
 
 
 def write_scanner_group(group: h5py.Group, scanner: Scanner) -> None:
+    if scanner.calibrated_for:
+        group.attrs[WINDOW] = np.array(scanner.calibrated_for.energy_window_kev or (), np.float64)
     if isinstance(scanner, Cylinder):
         group.attrs.update(kind="cylinder", **scanner.stated())
         return
@@ -59,6 +66,17 @@ def write_scanner_group(group: h5py.Group, scanner: Scanner) -> None:
         if (column := getattr(scanner, name)) is not None:
             column = column.astype("u1") if column.dtype == bool else column
             group.create_dataset(name, data=column, compression="gzip", shuffle=True)
+
+
+def _read_conditions(group: h5py.Group) -> Conditions | None:
+    if WINDOW not in group.attrs:
+        return None
+    match as_numbers(WINDOW, group.attrs[WINDOW]).ravel().tolist():
+        case []:
+            return Conditions()
+        case [low, high]:
+            return Conditions((low, high))
+    raise InputError(f"{WINDOW} must be two numbers, or none: mend or delete it.")
 
 
 def _read_cylinder(group: h5py.Group) -> Cylinder:
@@ -81,4 +99,5 @@ def _read_crystals(group: h5py.Group) -> CrystalScanner:
         **{name: column[()] for name, column in columns.items()},
         max_ring_difference=None if difference is None else int(difference),
         min_angle_deg=number_attribute(group, "min_angle_deg") or 0.0,
+        calibrated_for=_read_conditions(group),
     )

@@ -51,6 +51,9 @@ def read_crystal_table(path: Path, **properties: Any) -> CrystalScanner:
     if len(np.unique(positions, axis=0)) < len(positions):
         raise InputError("two crystals have the same position: give each crystal one row.")
     normals = _vectors(columns, NORMAL) if set(NORMAL) & set(columns) else face_normals(positions)
+    for key, name in ("efficiencies", "efficiency"), ("area_mm2", "area"):
+        if key in properties and name in columns:
+            warn(f"The column {name} of {path} is not used, since the scanner's key {key} wins.")
     properties.setdefault("efficiencies", columns.get("efficiency", 1.0))
     properties.setdefault("numbers", columns.get("number"))
     if "area_mm2" not in properties:

@@ -1,4 +1,4 @@
-"""Sinograms as plain arrays, in NumPy's files, HDF5 or text, whose geometry the options give."""
+"""Sinograms as plain arrays, in NumPy's or MATLAB's files, HDF5 or text. Options give the rest."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -9,7 +9,8 @@ from numpy.lib import format as npy
 
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.arguments.option import given_flags, refuse_unused
-from distrecon.errors import InputError
+from distrecon.errors import InputError, warn
+from distrecon.io import matlab
 from distrecon.io.events.extras import parsing
 from distrecon.io.events.numpy_files import recognises_npz
 from distrecon.io.hdf5 import open_hdf5, stored_dataset
@@ -20,6 +21,9 @@ from distrecon.io.text.table import read_table
 from distrecon.sinogram import Sinogram
 
 MOST_LOADED_BYTES = 4 << 30
+# All views of an object have about the same sum. Those of another axis vary so many times as much.
+UNEVEN, CLEARLY = 0.1, 4.0
+JUDGED_VALUES = 1 << 22
 
 
 def recognises(path: Path) -> bool:
@@ -39,6 +43,7 @@ class ArraySinogram:
                 f"it holds {str(data.dtype)[:40]} of shape {data.shape}: "
                 "save numbers as [view, bin] or [view, row, bin]."
             )
+        data = _views_first(self.name, data, len(options.angles_deg))
         self._data = data if data.ndim == 3 else data[:, None]
         self.shape = (len(data), self._data.shape[1], data.shape[-1])
         check_sinogram_shape(self.shape)
@@ -58,6 +63,12 @@ class ArraySinogram:
 
 def _array(path: Path, options: ReadOptions) -> Array:
     head = read_bytes(path)
+    if matlab.is_matlab(head):
+        sizes = matlab.array_sizes(path)
+        if (name := _only(list(sizes), options.table)) not in sizes:
+            raise InputError(f"it has no array {name}: give --table one of {', '.join(sizes)}.")
+        _check_size(8 * sizes[name])
+        return matlab.read_array(path, name)
     if h5py.is_hdf5(path):
         with open_hdf5(path) as file:
             dataset = stored_dataset(file, _only(list(file), options.table))
@@ -73,6 +84,29 @@ def _array(path: Path, options: ReadOptions) -> Array:
         with parsing(path, "NumPy"):
             return np.load(path, mmap_mode="r")
     return _unlabelled(np.column_stack(list(read_table(path).values())), options.angles_deg)
+
+
+def _views_first(name: str, data: Array, angles: int) -> Array:
+    """An array of [bin, view] is turned. One with rows has too many orders to guess among."""
+    middle = data[:, data.shape[1] // 2] if data.ndim == 3 and data.size > JUDGED_VALUES else data
+    axes = range(middle.ndim) if middle.size <= 16 * JUDGED_VALUES else ()
+    with np.errstate(all="ignore"):
+        values = np.nan_to_num(middle, posinf=0, neginf=0) if axes else middle
+        sums = [values.sum(tuple({*axes} - {axis}), np.float64) for axis in axes]
+        spreads = [each.std() / abs(each.mean()) if len(each) >= 8 else np.nan for each in sums]
+    is_even = [spreads[0] > max(UNEVEN, CLEARLY * spread) for spread in spreads]
+    if data.ndim == 3 and any(is_even[-1:]):
+        warn(
+            f"The views of {name} seem to run along its last axis, since their sums agree along "
+            "that and not along the first: save it as [view, row, bin]."
+        )
+    if data.ndim == 2 and any(is_even) and angles in (2, data.shape[1]):
+        warn(
+            f"{name} is read as {len(data)} bins × {data.shape[1]} views, since the sums of its "
+            "columns agree and those of its rows do not."
+        )
+        return data.T
+    return data
 
 
 def _only(names: list[str], asked: str | None) -> str:

@@ -35,6 +35,10 @@ def is_number(cell: str) -> bool:
     return NUMBER.fullmatch(_plain(cell)) is not None
 
 
+def is_missing(cell: str) -> bool:
+    return _plain(cell) in MISSING
+
+
 def to_number(cell: str, decimal: str) -> float | None:
     """A cell's value: NaN if it is marked as missing, None if it is no number."""
     plain = _plain(cell)

@@ -2,13 +2,13 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median
 
 from distrecon.errors import InputError
 from distrecon.io.text import units
-from distrecon.io.text.cells import COMMENT, is_number, name_and_unit, split
+from distrecon.io.text.cells import COMMENT, is_missing, is_number, name_and_unit, split
 
 DELIMITERS = (";", "\t", "|", ",", None)  # in the order in which they win a tie
 SAMPLE_LINES = 100
@@ -16,6 +16,7 @@ MAX_COLUMNS = 4096
 NOT_BY_COMMA = re.compile(r"[0-9][;|\t]\s*[+-]?[0-9]")
 LABEL = re.compile(r"^[A-Za-z ]+:")  # as in "columns: x y z"
 GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
+WITH_COMMA = re.compile(r"(?<![0-9])[0-9]*+,[0-9]++")
 INTEGER = re.compile(r"[+-]?[0-9]{1,30}")
 UNIT_SUFFIX = re.compile(r"(.+?)(?: in | ?[_/ ] ?)([^_/ ]+)")
 
@@ -27,10 +28,12 @@ class TableLayout:
     """How a table is written.
 
     delimiter: None for any run of blanks.
+    decimal: empty if the first rows have only whole numbers, so that either mark may follow.
     first_row: how many lines of titles and headers stand above the data.
     header: the cells of the header; empty if there is none.
     names, units: one per column, in lower case; empty if there is no header.
     numeric: the columns that hold numbers.
+    blank: those that are empty in the first rows, and so may hold anything.
     has_index: whether the first column only counts the rows.
     """
 
@@ -43,6 +46,14 @@ class TableLayout:
     units: tuple[str, ...]
     numeric: tuple[int, ...]
     has_index: bool
+    blank: tuple[int, ...] = ()
+
+    def for_rows(self, text: str) -> TableLayout:
+        """The layout with the decimal mark of some later rows. 1,234 may be thousands."""
+        if self.decimal:
+            return self
+        commas = WITH_COMMA.findall(text) if "," in text and "." not in text else []
+        return replace(self, decimal="." if all(map(GROUPED.fullmatch, commas)) else ",")
 
     @property
     def filled_width(self) -> int:
@@ -83,9 +94,9 @@ def detect_layout(path: Path, head: str) -> TableLayout:
     names, found = _names_and_units(above)
     decimal = _decimal_mark(path, [columns[at] for at in numeric], delimiter)
     header = tuple(above[-1]) if names else ()
-    return TableLayout(
-        delimiter, decimal, len(columns), first_row, header, names, found, numeric, has_index
-    )
+    blank = tuple(at for at, column in enumerate(columns) if all(map(is_missing, column)))
+    contents = names, found, numeric, has_index, blank
+    return TableLayout(delimiter, decimal, len(columns), first_row, header, *contents)
 
 
 def _numbers(cells: list[str] | tuple[str, ...]) -> int:
@@ -167,6 +178,8 @@ def parse_heading(heading: str) -> tuple[str, str]:
 def _decimal_mark(path: Path, columns: list[tuple[str, ...]], delimiter: str | None) -> str:
     numbers = [cell for column in columns for cell in column if is_number(cell)]
     commas = [cell for cell in numbers if "," in cell]
+    if delimiter != "," and not (commas or any("." in cell for cell in numbers)):
+        return ""
     if len(commas) <= sum("." in cell for cell in numbers):
         return "."
     mixed = any(

@@ -45,37 +45,39 @@ class TextTable:
         text = self.file.records(span.start, span.stop)
         skipped = 0 if span.start else self.layout.first_row
         text = "".join(text.split("\n", skipped)[skipped:])
+        bare = _without_comments(text)
+        layout = self.layout.for_rows(bare)
         with suppress(ValueError):
-            return parse_regular(_without_comments(text), self.layout, columns)
+            return parse_regular(bare, layout, columns)
         rows: list[float] = []
         for at, line in enumerate(text.split("\n")):
             try:
-                rows.extend(self._parse_line(line, columns) if line.strip() else ())
+                rows.extend(_parse_line(line, layout, columns) if line.strip() else ())
             except ValueError as fault:
                 number = self.file.lines_before(span.start) + skipped + at + 1
                 raise InputError(f"{self.file.path}, line {number}: {fault}") from None
         values = np.array(rows, dtype=np.float64).reshape(-1, len(columns))
         return dict(zip(columns, values.T, strict=True))
 
-    def _parse_line(self, line: str, columns: Sequence[int]) -> Iterator[float]:
-        layout = self.layout
-        cells = split(line, layout.delimiter)
-        if not any(cells) or COMMENT.match(line) or tuple(cells) == layout.header:
-            return
-        if len(cells) <= max(layout.numeric) or any(cells[layout.width :]):
+
+def _parse_line(line: str, layout: TableLayout, columns: Sequence[int]) -> Iterator[float]:
+    cells = split(line, layout.delimiter)
+    if not any(cells) or COMMENT.match(line) or tuple(cells) == layout.header:
+        return
+    if len(cells) <= max(layout.numeric) or any(cells[layout.width :]):
+        raise ValueError(
+            f"{line.strip()[:30]!r} has {len(cells)} of {layout.width} columns. "
+            "If the file was cut short, copy it again; otherwise mend or remove the line."
+        )
+    for column in columns:
+        cell = cells[column] if column < len(cells) else ""
+        value = to_number(cell, layout.decimal)
+        if value is None:
             raise ValueError(
-                f"{line.strip()[:30]!r} has {len(cells)} of {layout.width} columns. "
-                "If the file was cut short, copy it again; otherwise mend or remove the line."
+                f"{cell[:40]!r} in column {column + 1} is not a number like "
+                f"-1234{layout.decimal}5. Mend or remove the line."
             )
-        for column in columns:
-            cell = cells[column] if column < len(cells) else ""
-            value = to_number(cell, layout.decimal)
-            if value is None:
-                raise ValueError(
-                    f"{cell[:40]!r} in column {column + 1} is not a number like "
-                    f"-1234{layout.decimal}5. Mend or remove the line."
-                )
-            yield value
+        yield value
 
 
 def _without_comments(text: str) -> str:
@@ -119,10 +121,18 @@ def read_table(path: Path) -> Table:
     """A small table, whole."""
     table = TextTable.open(path, MAX_TEXT_BYTES)
     layout, whole = table.layout, range(table.file.size)
-    names = {at: layout.names[at] if layout.names else str(at) for at in layout.numeric}
+
+    def read(columns: Sequence[int]) -> dict[int, Float64]:
+        blocks = [table.read(columns, whole[at:][:BLOCK_BYTES]) for at in whole[::BLOCK_BYTES]]
+        return {at: np.concatenate([block[at] for block in blocks]) for at in columns}
+
+    values = read(layout.numeric)
+    for at in (at for at in layout.blank if not layout.names or layout.names[at]):
+        with suppress(InputError):  # it holds text
+            if not np.isnan(late := read([at])[at]).all():
+                values[at] = late
+    names = {at: layout.names[at] if layout.names else str(at) for at in sorted(values)}
     if len(set(names.values())) < len(names):
         raise InputError(f"{path} has two columns of the same name: rename or remove one.")
-    blocks = [table.read(layout.numeric, whole[at:][:BLOCK_BYTES]) for at in whole[::BLOCK_BYTES]]
-    values = {at: np.concatenate([block[at] for block in blocks]) for at in names}
     units = {names[at]: unit for at, unit in enumerate(layout.units) if unit and at in names}
     return Table(path, {names[at]: values[at] for at in names}, units, bool(layout.names))

@@ -10,7 +10,7 @@ ENERGY_KEV = {"ev": 1e-3, "kev": 1.0, "mev": 1e3}
 RATE_CPS = {"cps": 1.0, "1/s": 1.0, "hz": 1.0, "kcps": 1e3}
 ANGLE_DEG = {"deg": 1.0, "°": 1.0, "rad": 180 / math.pi, "mrad": 0.18 / math.pi}
 
-KNOWN = frozenset({*LENGTH_MM, *TIME_S, *ENERGY_KEV, *RATE_CPS})
+KNOWN = frozenset({*LENGTH_MM, *TIME_S, *ENERGY_KEV, *RATE_CPS, *ANGLE_DEG})
 
 PREFIXES = {"femto": "f", "pico": "p", "nano": "n", "micro": "u", "milli": "m", "centi": "c"}
 WORDS = {

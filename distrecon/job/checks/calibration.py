@@ -10,13 +10,17 @@ from distrecon.job.request import Request
 from distrecon.pet.calibration.fit import Calibration
 from distrecon.pet.calibration.known import KnownSource
 from distrecon.pet.calibration.tally import Tally
+from distrecon.pet.selection import Selection
 from distrecon.pet.survey import Survey
+from distrecon.scanners import Scanner
+from distrecon.scanners.conditions import Conditions
 
 MOST_EFFICIENCY, LEAST_EFFICIENCY = 1.1, 0.02
 MOST_NOISE = 0.1
 # Of the events, the share that may miss the source before anything else must explain them.
 MOST_TAILS = 0.002
 MOST_LOPSIDED = 0.05
+MOST_OTHERS = 0.01  # of the events, that only one of two energy windows keeps
 
 
 def check_rates(survey: Survey, request: Request) -> None:
@@ -34,6 +38,23 @@ def check_rates(survey: Survey, request: Request) -> None:
         raise InputError(
             f"{survey.name} has a scatter rate for each event, which a calibration cannot use: "
             "pass --scatter estimate."
+        )
+
+
+def check_conditions(scanner: Scanner, survey: Survey, selection: Selection) -> Iterator[str]:
+    """Two windows are as good as one if they keep the same events."""
+    made, chosen, events = scanner.calibrated_for, Conditions(selection.energy_kev), survey.sample
+    if made is None or made == chosen:
+        return
+    if events.energy1_kev is None:
+        differs = bool(made.energy_window_kev and chosen.energy_window_kev)
+    else:
+        then, now = (Selection(each.energy_window_kev)(events) for each in (made, chosen))
+        differs = bool((then != now).sum() > MOST_OTHERS * then.sum())
+    if differs:
+        yield (
+            f"The scanner was calibrated with {made}, but this job has {chosen}. Its efficiencies "
+            "hold only for the first, so the activity will be wrong: use the same for both."
         )
 
 

@@ -13,6 +13,7 @@ from distrecon.pet.tof import Tof
 LEAST_EVENTS = 100
 CLOSE = 0.04  # of the length of a line
 PARTNERS = 16
+MOST_TIME_DIFFERENCE = 0.25  # randoms fall faster than prompts, so their last ones come earlier
 PLAUSIBLE_FWHM_PS = (5.0, 20_000.0)
 
 
@@ -41,6 +42,22 @@ def check_times(survey: Survey, tof: Tof, window_ps: float | None) -> Iterator[s
         yield (
             f"{beyond:.0%} of the time differences of {name} lie outside the --tof-window of "
             f"{window_ps:g} ps: give the full range of t1 − t2, in ps."
+        )
+
+
+def check_delayeds(survey: Survey) -> Iterator[str]:
+    """Delayeds that were counted for another time than the prompts give other randoms."""
+    early, late = survey.prompts.clocks, survey.delayeds.clocks
+    if not (early and late and all(early) and all(late)):
+        return
+    clocks = [[clock for clock in each if clock] for each in (early, late)]
+    prompts_s, delayeds_s = (sum(clock.seconds for clock in each) for each in clocks)
+    slack_s = 2 * sum(clock.slack_s for each in clocks for clock in each)
+    if abs(prompts_s - delayeds_s) > MOST_TIME_DIFFERENCE * prompts_s + slack_s:
+        yield (
+            f"The prompts of {survey.name} span {prompts_s:.4g} s, but its delayeds span "
+            f"{delayeds_s:.4g} s, so the randoms will be wrong: check that all the --delayed-files "
+            "are given, and that their times have the same unit."
         )
 
 

@@ -5,6 +5,7 @@ that it needs. None uses the readers' code.
 """
 
 import json
+import pickle
 from dataclasses import replace
 from functools import partial
 
@@ -132,6 +133,17 @@ def gate10_offline(folder, scan):
     with pytest.importorskip("uproot").recreate(folder / "offline.root") as file:
         file["Coincidences"] = gate10_branches(scan.prompts, "PostPosition_{a}{e}")
     return folder / "offline.root", {}
+
+
+def gate10_hdf5(folder, scan):
+    """pandas gathers the columns of one type in a block, and pickles their names."""
+    branches = gate10_branches(scan.prompts, "PostPosition_{a}{e}")
+    rows = np.zeros(len(scan.prompts), [("index", "i8"), ("values_block_0", "f8", len(branches))])
+    rows["values_block_0"] = np.column_stack([*branches.values()])
+    with h5py.File(folder / "gate.hdf5", "w") as file:
+        table = file.create_dataset("Coincidences/table", data=rows)
+        table.attrs["values_block_0_kind"] = np.bytes_(pickle.dumps([*branches], protocol=0))
+    return folder / "gate.hdf5", {}
 
 
 def gate_ascii(folder, scan, volume_ids=6):
@@ -314,6 +326,7 @@ WRITERS = {
     gate9: "gate-root",
     gate10_online: "gate-root",
     gate10_offline: "gate-root",
+    gate10_hdf5: "gate-hdf5",
     gate_ascii: "gate-ascii",
     castor: "castor",
     yrt: "yrt-pet",

@@ -30,8 +30,8 @@ def moved(scan, shift_mm=(0, 0, 0), scale=1):
     [
         ({"shift_mm": (72, 60, 60)}, "most of the activity lies outside the map"),
         ({"scale": 0.1}, "most of the activity lies outside the map"),
-        ({"shift_mm": (0, -35, 0)}, "mm along y"),
-        ({"shift_mm": (0, 0, -35)}, "mm along z"),
+        ({"shift_mm": (0, -35, 0)}, "if it were moved by (2, 36, 0) mm"),
+        ({"shift_mm": (0, 0, -35)}, "if it were moved by"),
     ],
 )
 def test_a_misplaced_mu_map(scan, fault, finding):

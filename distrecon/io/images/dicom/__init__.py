@@ -7,6 +7,7 @@ import numpy as np
 
 from distrecon.errors import require_type
 from distrecon.grid import Image
+from distrecon.io.images.dicom.decay import decay_record
 from distrecon.io.images.dicom.exam import Exam, inherited
 from distrecon.io.images.dicom.pet_series import draft
 from distrecon.io.images.dicom.pixels import AIR_HU, HU, read_planes, units_of
@@ -20,11 +21,12 @@ def recognises(path: Path) -> bool:
 
 
 def read_image(path: Path) -> Image:
-    """In DICOM's own frame. The provenance keeps the study, and a CT's kVp."""
+    """In DICOM's own frame. The provenance keeps the study, a CT's kVp and PET's decay."""
     with leniently(path):
         stack = Stack.of(find_series(path))
         first = stack.slices[0]
         units, provenance = units_of(first), {"study": inherited(first.header), **_setup(first)}
+        provenance |= decay_record(first)
     values, grid = stack.volume(read_planes(stack.slices), AIR_HU if units == HU else 0)
     values = np.ascontiguousarray(values if values.shape[3] > 1 else values[..., 0])
     return Image(values, grid, units, provenance, "LPS")
@@ -56,6 +58,8 @@ def write_dicom(
 
 def _setup(one: Slice) -> dict[str, str | float]:
     setup: dict[str, str | float] = {"position": str(one.get("PatientPosition") or "").upper()}
+    if one.get("Modality") == "MR":
+        setup["modality"] = "MR"
     with suppress(TypeError, ValueError):
         setup["kvp"] = float(one.get("KVP", "CTXRayDetails"))
     return setup

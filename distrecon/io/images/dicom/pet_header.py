@@ -5,7 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from distrecon.io.images.dicom.exam import Exam
-from distrecon.pet.isotopes import Isotope, find_isotope
+from distrecon.pet.isotopes import NUCLIDES, Isotope, find_isotope
 from distrecon.result import Result
 from distrecon.scanners.patient import POSITIONS
 from distrecon.version import __version__
@@ -19,20 +19,6 @@ BLANK = (
     *("PatientOrientationCodeSequence", "PatientGantryRelationshipCodeSequence"),
     *("RadiopharmaceuticalInformationSequence", "StudyDate", "StudyTime"),
 )
-# SNOMED CT, as PS3.16 lists it in CID 4020.
-NUCLIDES = {
-    "C-11": ("40565003", "^11^Carbon"),
-    "N-13": ("21576001", "^13^Nitrogen"),
-    "O-15": ("129504001", "^15^Oxygen"),
-    "F-18": ("77004003", "^18^Fluorine"),
-    "Na-22": ("71633006", "^22^Sodium"),
-    "Cu-64": ("3932008", "^64^Copper"),
-    "Ga-68": ("35337001", "^68^Gallium"),
-    "Ge-68": ("53315004", "^68^Germanium"),
-    "Rb-82": ("79197006", "^82^Rubidium"),
-    "Zr-89": ("63360001", "^89^Zirconium"),
-    "I-124": ("40937006", "^124^Iodine"),
-}
 
 
 def isotope_of(result: Result) -> Isotope | None:
@@ -67,8 +53,7 @@ def series_attributes(
         "CorrectedImage": _corrections(result),
     }
     if "iterations" in settings:
-        method = f"{settings.get('update')} {settings['iterations']}i{settings.get('subsets')}s"
-        attributes["ReconstructionMethod"] = method
+        attributes["ReconstructionMethod"] = _method(settings)
     if exam.weight_kg:
         attributes["PatientWeight"] = float(exam.weight_kg)
     if isotope:
@@ -80,13 +65,22 @@ def dated(part: str, time: datetime) -> dict[str, str]:
     return {f"{part}Date": f"{time:%Y%m%d}", f"{part}Time": f"{time:%H%M%S.%f}"}
 
 
+def _method(settings: Mapping[str, Any]) -> str:
+    """Such as "OSEM 3i20s", or "MAP rdp 15i24s"."""
+    subsets, update, prior = (settings.get(key) for key in ("subsets", "update", "prior"))
+    name = "MLEM" if subsets == 1 else "OSEM"
+    if prior:
+        name = f"MAP {prior}" if update == "map" else f"{name} {update} {prior}"
+    return f"{name} {settings['iterations']}i{subsets}s"
+
+
 def _corrections(result: Result) -> list[str]:
     settings = result.settings
     made = {
         "DECY": settings.get("isotope"),
         "ATTN": settings.get("mu_map") or result.sensitivity_provenance.get("mu_map"),
         "SCAT": result.scatter or settings.get("scatter"),
-        "MOTN": settings.get("motion"),
+        "PMOT": settings.get("motion"),
         "RAN": settings.get("randoms", "none") != "none",
         "NORM": True,
         "DCAL": settings.get("calibration"),

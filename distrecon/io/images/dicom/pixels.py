@@ -13,6 +13,7 @@ from distrecon.io.images.dicom.series import Slice, leniently
 HU, AIR_HU = "HU", -1000.0
 LOWEST_HU = -1024.0  # what lies below is padding, whether or not the header says so
 TISSUE_HU = (-900.0, 3000.0)
+UNITS = {"BQML": "Bq/mL", "BQ/ML": "Bq/mL", "1CM": "1/cm"}
 RESCALING = "PixelValueTransformation"
 
 
@@ -21,8 +22,23 @@ def units_of(one: Slice) -> str:
         # Some scanners call the unit of their ordinary images unspecified.
         stated = str(one.get("RescaleType", RESCALING) or HU).upper()
         return HU if stated == "US" or stated.startswith((HU, "HOUNSFIELD")) else stated
-    stated = str(one.get("Units") or "")
-    return {"BQML": "Bq/mL", "1CM": "1/cm"}.get(stated, stated)
+    mapping = _real_world_mapping(one)
+    codes = mapping.get("MeasurementUnitsCodeSequence") if mapping else None
+    stated = str((codes[0].get("CodeValue") if codes else one.get("Units")) or "")
+    return UNITS.get(stated.upper(), stated)
+
+
+def _real_world_mapping(one: Slice) -> Any:
+    """An enhanced image gives its unit so. Of several, that to Bq/mL is taken."""
+    if one.get("Modality") != "PT" or one.get("Units"):
+        return None
+    mappings = one.items("RealWorldValueMapping") or one.header.get("RealWorldValueMappingSequence")
+
+    def is_activity(mapping: Any) -> bool:
+        codes = mapping.get("MeasurementUnitsCodeSequence") or ()
+        return any(str(code.get("CodeValue")).upper() == "BQ/ML" for code in codes)
+
+    return max(mappings, key=is_activity) if mappings else None
 
 
 def read_planes(slices: Sequence[Slice]) -> Float32:
@@ -51,12 +67,18 @@ def _decoded(pydicom: Any, path: Path) -> Array:
     except RuntimeError, NotImplementedError:
         raise InputError(
             f"{path} is compressed as {syntax.name}, and cannot be decoded here: run pip install "
-            "python-gdcm, or export the series uncompressed."
+            "pylibjpeg pylibjpeg-libjpeg pylibjpeg-openjpeg, or export the series uncompressed."
         ) from None
 
 
 def _rescaled(stored: Array, one: Slice) -> Array:
     slope, intercept = (one.get(f"Rescale{part}", RESCALING) for part in ("Slope", "Intercept"))
+    if mapping := _real_world_mapping(one):  # which applies to the stored values
+        slope, intercept = (mapping.get(f"RealWorldValue{part}") for part in ("Slope", "Intercept"))
+        if slope is None:
+            raise InputError(
+                f"{one.path} maps its values through a table: export it with a slope instead."
+            )
     values = stored * float(slope or 1) + float(intercept or 0)
     if units_of(one) != HU:
         return values

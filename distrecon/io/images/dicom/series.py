@@ -1,6 +1,7 @@
 """Which DICOM files make up a series, and the slices in them."""
 
 import os
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,6 +23,14 @@ BARE_STARTS = (b"\2\0\0\0", b"\2\0\1\0", b"\10\0\0\0", b"\10\0\5\0", b"\10\0\10\
 # The storage classes of CT, MR and PET images, of which the enhanced ones are extensions.
 VOLUME_CLASSES = tuple(f"1.2.840.10008.5.1.4.1.1.{number}" for number in (2, 4, 128))
 DEEPEST_FOLDER = 5
+MOMENTS = (
+    ("TemporalPositionIndex", "FrameContent"),
+    ("NominalRespiratoryTriggerDelayTime", "RespiratorySynchronization"),
+    ("NominalCardiacTriggerDelayTime", "CardiacSynchronization"),
+    ("TriggerTime", ""),
+    ("FrameReferenceTime", ""),
+    ("ImageIndex", ""),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,11 +43,24 @@ class Slice:
 
     def get(self, keyword: str, group: str = "") -> Any:
         """An enhanced image keeps the attribute in a functional group, its own or a shared one."""
+        items = self.items(group) if group else None
+        return (items[0] if items else self.header).get(keyword)
+
+    def items(self, group: str) -> Any:
+        """The items of a functional group, or None."""
         for owner, index in (("PerFrame", self.frame), ("Shared", 0)):
             groups = self.header.get(f"{owner}FunctionalGroupsSequence")
-            if group and groups and (items := groups[index].get(f"{group}Sequence")):
-                return items[0].get(keyword)
-        return self.header.get(keyword)
+            if groups and (items := groups[index].get(f"{group}Sequence")):
+                return items
+        return None
+
+    @property
+    def moment(self) -> tuple[float, ...]:
+        """What puts the frames and gates of one place in order, the slowest first."""
+        stated = str(self.get("FrameReferenceDateTime", "FrameContent") or "")
+        numbers = [self.get(*key) for key in MOMENTS]
+        time = float(re.split("[+-]", stated)[0].ljust(14, "0"))
+        return *(float(number or 0) for number in numbers), time
 
     def numbers(self, keyword: str, group: str, count: int) -> Float64:
         numbers = np.array(self.get(keyword, group) or (), dtype=np.float64).ravel()
@@ -110,7 +132,7 @@ def _slices(path: Path, header: Any) -> list[Slice]:
 
 
 def _place(one: Slice) -> str:
-    return f"{one.get('ImagePositionPatient', 'PlanePosition')} {one.get('FrameReferenceTime')}"
+    return f"{one.get('ImagePositionPatient', 'PlanePosition')} {one.moment}"
 
 
 def _main_series(folder: Path, found: list[list[Slice]]) -> list[Slice]:

@@ -129,7 +129,12 @@ def _order(slices: list[Slice], heights_mm: Float64) -> Array:
     places = np.split(rising, np.flatnonzero(np.diff(heights_mm[rising]) > SAME_PLACE_MM) + 1)
     counts = {len(place) for place in places}
     if slices[0].get("Modality") == "PT" and len(counts) == 1:
-        times = [float(one.get("FrameReferenceTime") or 0) for one in slices]
+        times = [one.moment for one in slices]
+        if any(len({times[at] for at in place}) < len(place) for place in places):
+            warn(
+                f"The series of {slices[0].path} does not say in which order its frames or gates "
+                "come, so they are taken in the order of its files."
+            )
         return np.array([sorted(place, key=times.__getitem__) for place in places]).T
     if slices[0].get("Modality") != "PT" and sum(map(len, places)) < 1.5 * len(places):
         return np.array([[place[0] for place in places]])  # two runs may overlap where they meet
