@@ -11,6 +11,8 @@ from distrecon.simulation import nema
 
 GRID = Grid((120, 120, 81), (3, 3, 3))
 UPRIGHT = nema.nema().activity(GRID)
+# The lung's residual rises along z, so that it shows which end is which.
+UPRIGHT.values[55:65, 55:65] += np.linspace(0, 0.8, 81) * nema.BACKGROUND_BQ_PER_ML
 
 
 def figures_of(image):

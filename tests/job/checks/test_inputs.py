@@ -81,9 +81,9 @@ def test_matter_in_the_air_is_found():
 
 
 def test_the_shift_that_would_fit_is_given():
-    found = warnings_of(scan_of("rod"), mu_map=moved(ROD.mu_map(MU_GRID), (-50, 30, 0)))
+    found = warnings_of(scan_of("rod"), mu_map=moved(ROD.mu_map(MU_GRID), (-60, 45, 0)))
     shift = found.partition("or add ")[2].split()[:3]
-    assert [*map(float, shift)] == pytest.approx([50, -30, 0], abs=3)
+    assert [*map(float, shift)] == pytest.approx([60, -45, 0], abs=3)
 
 
 def test_a_guide_out_of_place_is_found():
