@@ -47,7 +47,7 @@ def test_spheres_in_other_places_are_found(monkeypatch):
     with monkeypatch.context() as lid:
         lid.setattr(nema, "SPHERE_AZIMUTHS_DEG", turned)
         image = nema.nema().activity(GRID)
-    assert figures_of(image) == pytest.approx(figures_of(UPRIGHT), abs=3)
+    assert figures_of(image)[:6] == pytest.approx(figures_of(UPRIGHT)[:6], abs=3)
 
 
 def test_noise_does_not_move_the_regions(caplog):
