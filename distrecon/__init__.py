@@ -5,7 +5,7 @@ from distrecon.errors import InputError
 from distrecon.events import Events
 from distrecon.grid import Grid, Image
 from distrecon.io.ct import mu_map_from_ct
-from distrecon.io.images import read_image, write_image
+from distrecon.io.images import read_image, read_kinetics, write_image
 from distrecon.io.images.dicom import write_dicom
 from distrecon.io.motion import read_motion
 from distrecon.io.scan_file import ScanFile, open_scan, read_events, read_scanner, write_scanner
@@ -42,6 +42,7 @@ __all__ = [
     "open_scan",
     "read_events",
     "read_image",
+    "read_kinetics",
     "read_motion",
     "read_scanner",
     "reconstruct",

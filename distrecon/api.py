@@ -1,14 +1,18 @@
 """Reconstruction and calibration, from arrays or from opened files."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from numbers import Integral, Real
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
+
+from numpy.typing import ArrayLike
 
 from distrecon.errors import InputError, require_type
 from distrecon.events import Events
 from distrecon.grid import Grid, Image
+from distrecon.io.blood import read_blood
 from distrecon.io.mu_map import checked_mu_map
 from distrecon.io.scan_file import ScanFile, naming_options, opened
 from distrecon.job.calibration import find_efficiencies
@@ -16,6 +20,8 @@ from distrecon.job.plan import Plan, make_plan
 from distrecon.job.reconstruction import Reconstruction
 from distrecon.job.request import GridOptions, Request
 from distrecon.job.tracking import INTERVAL_EVENTS, track
+from distrecon.kinetics.curves import Curves
+from distrecon.kinetics.models import MODELS
 from distrecon.methods.priors import Gradient
 from distrecon.model import SystemModel
 from distrecon.parallel.world import World
@@ -25,11 +31,13 @@ from distrecon.pet.source import Acquisition, EventsInMemory, EventSource
 from distrecon.projection.hashes import digest_of
 from distrecon.result import Progress, Result
 from distrecon.scanners import Scanner
-from distrecon.settings import Settings
+from distrecon.settings import DYNAMIC_SETTINGS, Settings
 from distrecon.sinogram import Sinogram
 
 if TYPE_CHECKING:
     from mpi4py.MPI import Intracomm
+
+type Blood = tuple[ArrayLike, ArrayLike | Mapping[str, ArrayLike]] | Image | Path | str | None
 
 AN_IMAGE = "an Image(values, grid)"
 A_SCAN = "what open_scan gives"
@@ -52,6 +60,7 @@ def reconstruct(
     guide: Image | None = None,
     motion: Motion | None = None,
     hardware_mu_map: Image | Sequence[Image] = (),
+    blood: Blood = None,
 ) -> Result:
     """Reconstruct an image, as `distrecon reconstruct` does.
 
@@ -62,6 +71,8 @@ def reconstruct(
     gradient: your own U, a function from an image to an array like it. It runs on rank 0.
     guide: an MR or CT image on any grid, whose edges the prior keeps.
     motion: the object's poses. The image and the μ-map are in the pose of all zeros.
+    blood: for kinetics, the times in s and the plasma's Bq/mL, or a mapping of basis functions in
+        place of that; or an image that marks the blood; or a file of either.
     on_iteration: called on every rank after each iteration.
     comm: an mpi4py communicator. All its ranks call this, and all get the result or the
         exception. Each passes the whole data, or with `sharded` only its own events.
@@ -72,7 +83,17 @@ def reconstruct(
             require_type("on_iteration", on_iteration, Callable, "a function")
         images = sensitivity, mu_map, initial, guide, _hardware(hardware_mu_map)
         plan = _plan(
-            data, grid, settings, scanner, images, delayeds, gradient, motion, sharded, world
+            data,
+            grid,
+            settings,
+            scanner,
+            images,
+            delayeds,
+            gradient,
+            motion,
+            sharded,
+            world,
+            _blood(blood, settings),
         )
         return Reconstruction(plan).collected(on_iteration)
 
@@ -94,6 +115,7 @@ def system_model(
     guide: Image | None = None,
     motion: Motion | None = None,
     hardware_mu_map: Image | Sequence[Image] = (),
+    blood: Blood = None,
     frame: int | None = None,
 ) -> SystemModel:
     """The A, b and S that `reconstruct` would use with the same arguments.
@@ -106,6 +128,7 @@ def system_model(
         require_type("frame", frame, Integral | None, "a whole number")
         if isinstance(settings, Settings):  # every rank needs whole images, and subsets do no good
             settings = replace(settings, partition="events", subsets=1)
+            settings = replace(settings, **{n: getattr(Settings, n) for n in DYNAMIC_SETTINGS})
         images = sensitivity, mu_map, initial, guide, _hardware(hardware_mu_map)
         plan = _plan(
             data, grid, settings, scanner, images, delayeds, gradient, motion, sharded, world
@@ -194,6 +217,7 @@ def _plan(
     motion: Motion | None,
     sharded: bool,
     world: World,
+    blood: Curves | Image | None = None,
 ) -> Plan:
     require_type("data", data, Events | Sinogram | ScanFile, f"Events, a Sinogram or {A_SCAN}")
     sensitivity, mu_map, initial, guide, hardware = images
@@ -221,8 +245,20 @@ def _plan(
         guide=guide,
         motion=motion,
         hardware=hardware,
+        blood=blood,
     )
     return make_plan(source, request, world)
+
+
+def _blood(given: Any, settings: Settings | None) -> Curves | Image | None:
+    if isinstance(given, str | Path):
+        model = MODELS.get(str(getattr(settings, "kinetics", None)))
+        return read_blood(Path(given), not model or model.takes_plasma)
+    if given is None or isinstance(given, Image):
+        return given
+    if not (isinstance(given, tuple | list) and len(given) == 2):
+        raise InputError("blood must be a pair (times, values), an Image or a file's name.")
+    return Curves(given[0], given[1] if isinstance(given[1], Mapping) else {"plasma": given[1]})
 
 
 def _hardware(given: Image | Sequence[Image] | None) -> list[Image]:

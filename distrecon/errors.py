@@ -20,6 +20,7 @@ log = logging.getLogger(__name__)
 PYTHON_NAMES = {
     "--activity": "activity",
     "--axis-bin": "axis_bin",
+    "--blood": "blood",
     "--blur-fwhm": "blur_fwhm_mm",
     "--center": "center_mm",
     "--delayed-files": "delayeds",
@@ -37,6 +38,7 @@ PYTHON_NAMES = {
     "--patient-position": "patient_position",
     "--phantom point": "point_figures",
     "--ratio": "ratio",
+    "--regions": "labels",
     "--scanner": "scanner",
     "--seed": "seed",
     "--sensitivity": "sensitivity",

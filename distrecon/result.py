@@ -1,7 +1,7 @@
 """What a reconstruction gives back."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -55,6 +55,29 @@ class ScatterFit:
 
 
 @dataclass(frozen=True, eq=False)
+class Kinetics(Mapping[str, Image]):
+    """The images of a kinetic model's parameters, by their names.
+
+    `basis` is [frame, parameter], and `weights` has each frame's weight in the fit. `tissue` has
+    the mean of each frame over the voxels that have over half of the typical activity.
+    """
+
+    images: Mapping[str, Image]
+    basis: Float64
+    weights: Float64
+    tissue: Float64
+
+    def __getitem__(self, name: str) -> Image:
+        return self.images[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.images)
+
+    def __len__(self) -> int:
+        return len(self.images)
+
+
+@dataclass(frozen=True, eq=False)
 class Result:
     """An image with the record of how it was made.
 
@@ -73,6 +96,7 @@ class Result:
         A frame that settled before the others has NaN after its end, in all four.
     counts_explained, counts_measured: for each frame, Σ S·x, and the counts net of the background.
         They are NaN for a frame without counts, and for other noise models than Poisson's.
+    kinetics: the images of the model that was fitted to the frames, if any.
     """
 
     image: Image
@@ -95,6 +119,7 @@ class Result:
     bytes_sent: tuple[int, ...] = ()
     counts_explained: Float64 = field(default_factory=lambda: np.empty(0))
     counts_measured: Float64 = field(default_factory=lambda: np.empty(0))
+    kinetics: Kinetics | None = None
 
     @property
     def scatter_fraction(self) -> float | None:

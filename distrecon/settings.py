@@ -6,6 +6,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
+from distrecon.arguments.frames import MOST_FRAMES, edges_of
 from distrecon.arguments.option import (
     converted,
     flag_of,
@@ -14,6 +15,7 @@ from distrecon.arguments.option import (
     option,
 )
 from distrecon.errors import InputError, require_positive
+from distrecon.kinetics.models import MODELS
 from distrecon.methods.noise_models import NOISE_MODELS
 from distrecon.methods.priors import PRIORS
 from distrecon.pet.isotopes import find_isotope
@@ -23,7 +25,6 @@ UPDATES = ("factor", "osl", "pocs", "map")
 PARTITIONS = ("events", "space", "auto")
 RANDOMS = ("auto", "delayeds", "none")
 MOST = {"subsets": 4096, "iterations": 10**9, "pocs_steps": 10**6}
-MOST_FRAMES = 10_000
 
 # The settings that a resumed run may change.
 FREE_SETTINGS = (
@@ -35,6 +36,9 @@ FREE_SETTINGS = (
     "threads",
     "memory_limit",
     "scratch",
+    "kinetics",
+    "kinetics_start_s",
+    "blood_offset_s",
 )
 # The settings that a sinogram refuses.
 LIST_MODE_SETTINGS = (
@@ -48,7 +52,11 @@ LIST_MODE_SETTINGS = (
     "window_ps",
     "scatter",
     "energy_resolution",
+    "allow_negative",
+    "kernel",
+    "kinetics",
 )
+DYNAMIC_SETTINGS = ("allow_negative", "kernel", "kinetics", "kinetics_start_s", "blood_offset_s")
 POSITIVE = (
     "calibration",
     "epsilon",
@@ -124,7 +132,11 @@ class Settings:
         None, "keep events from START up to END, in s", ("START", "END"), flag="--time-window"
     )
     frames_s: tuple[float, ...] = option(
-        (), "the edges of dynamic frames in s: 0 60 180 gives two", "EDGE", flag="--frames"
+        (),
+        "dynamic frames, by their edges in s (0 60 180) or their counts and lengths (6x5,3x10)",
+        "EDGE",
+        flag="--frames",
+        parse=edges_of,
     )
     duration_s: float | None = option(
         None, "the scan's duration, instead of the file's", "S", flag="--duration"
@@ -161,6 +173,25 @@ class Settings:
         None, "per rank, such as 4G; events that do not fit are streamed from --scratch", "SIZE"
     )
     scratch: Path | None = option(None, "a folder on a local disk (default: TMPDIR)", "FOLDER")
+
+    allow_negative: bool = option(
+        False, "leave out the positivity that biases frames of few counts", heading="Dynamic scans"
+    )
+    kernel: str | None = option(
+        None, "average over voxels that are alike in the scan's long frames", choices=("composite",)
+    )
+    kinetics: str | None = option(
+        None, "fit this model to the frames, with the curves of --blood", choices=MODELS
+    )
+    kinetics_start_s: float | None = option(
+        None, "fit only the frames that begin then or later", "S", flag="--kinetics-start"
+    )
+    blood_offset_s: float = option(
+        0.0,
+        "the time on the clock of --blood at which the events' is 0",
+        "S",
+        flag="--blood-offset",
+    )
 
     def __post_init__(self) -> None:
         for field in fields(self):
@@ -214,6 +245,23 @@ class Settings:
             ),
             (self.sigmoid and self.update != "factor", "--sigmoid needs --update factor."),
             (self.no_tof and self.tof_fwhm_ps, "Give --tof-fwhm or --no-tof, not both."),
+            (
+                self.allow_negative and not unweighted,
+                "--allow-negative takes no prior: smooth with --kernel or --post-filter-fwhm.",
+            ),
+            (
+                self.allow_negative and self.iterations * self.subsets > MOST["subsets"],
+                f"--allow-negative makes {MOST['subsets']} updates at most: lower --iterations.",
+            ),
+            (self.kinetics and len(self.frames_s) < 3, "--kinetics needs two --frames or more."),
+            (
+                not self.kinetics and given_flags(self, ("kinetics_start_s", "blood_offset_s")),
+                "--kinetics-start and --blood-offset need --kinetics.",
+            ),
+            (
+                not math.isfinite(self.blood_offset_s + (self.kinetics_start_s or 0)),
+                "--kinetics-start and --blood-offset take finite numbers.",
+            ),
             (len(self.frames_s) == 1, "--frames takes the frames' edges: give at least two."),
             (
                 len(self.frames_s) and self.time_window_s,

@@ -47,6 +47,8 @@ static inline Response respond(int operation, float f, float data, float additiv
         return weighted_squares(f, data, expf(-f));
     case TRANSMISSION_COUNTS:
         return transmitted_counts(f, data, additive);
+    case RESIDUAL: /* the counts less their background, and the counts for a unit of f */
+        return (Response){data - additive * f, additive, (data - additive * f / 2) * f, 1, !additive};
     default: /* BACK */
         return (Response){data, additive, 0, 1, 1};
     }
@@ -65,6 +67,8 @@ answer(const Pass *pass, int operation, size_t ray, float f, RunningTally *runni
     const float data = pass->data ? pass->data[ray] : 1;
     const float additive = pass->additive ? pass->additive[ray] : 0;
     Response response = respond(operation, f, data, additive);
+    if (operation == RESIDUAL)
+        running->tally.counts += data;
     if (operation == POISSON) {
         running->tally.counts += data, running->tally.background += response.numerator * additive;
         running->tally.blind += data * !(f > LEAST_EXPECTATION);

@@ -61,7 +61,7 @@ typedef struct {
 } Tile;
 
 /* What is done with a ray once it is traced. The noise models are in noise.h. */
-enum { FORWARD, BACK, POISSON, UNIFORM, TRANSMISSION, TRANSMISSION_COUNTS };
+enum { FORWARD, BACK, POISSON, UNIFORM, TRANSMISSION, TRANSMISSION_COUNTS, RESIDUAL };
 
 enum { MAX_LANES = 16, SPARE_CELLS = 2 * MAX_LANES /* of zeros, at the start of a tile */ };
 

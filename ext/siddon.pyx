@@ -31,6 +31,7 @@ OPERATIONS = {
     "uniform": c.UNIFORM,
     "transmission": c.TRANSMISSION,
     "transmission-counts": c.TRANSMISSION_COUNTS,
+    "residual": c.RESIDUAL,
 }
 # For each dominant axis, which of x, y and z are t, u and v.
 FRAMES = (0, 1, 2), (1, 0, 2), (2, 1, 0)

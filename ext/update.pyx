@@ -163,3 +163,25 @@ cdef inline Py_ssize_t place(
 ) noexcept nogil:
     """Where in the image a run starts (3) at the column y, or ends (4) before that column."""
     return (rows[row, 0] * shape[1] + y - (end == 4)) * shape[2] + rows[row, end]
+
+
+def add_quotients(
+    float[:, :, ::1] image, const float[:, :, ::1] measured, const float[:, :, ::1] numerator,
+    const float[:, :, ::1] denominator, const float[:, :, ::1] sensitivity,
+    const int64_t[:, :] rows, float sensitivity_scale, float step, int threads,
+):
+    """x += step·(measured + N) / S, in the voxels whose S is above 0.
+
+    D is the rays' own estimate of S. Where a few rays make it over twice S, half of it takes the
+    place of S, or else the step would overshoot.
+    """
+    cdef Py_ssize_t row, x, y, z
+    cdef float seen
+    for row in prange(rows.shape[0], nogil=True, num_threads=threads, schedule="guided"):
+        x = rows[row, 0]
+        for y in range(rows[row, 1], rows[row, 2]):
+            for z in range(rows[row, 3], rows[row, 4]):
+                seen = sensitivity[x, y, z] * sensitivity_scale
+                if seen > 0:
+                    seen = max(denominator[x, y, z] / 2, seen)
+                    image[x, y, z] += step * (measured[x, y, z] + numerator[x, y, z]) / seen

@@ -24,6 +24,7 @@ STUDIES = {
     "smoothing": "smoothing",
     "contrast-noise": "contrast_noise",
     "guide": "guided_brain",
+    "dynamic": "dynamic",
     "paper": "paper.study",
 }
 

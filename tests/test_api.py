@@ -43,7 +43,8 @@ SIGNATURES = {
     "Result": "image, sensitivity, log_likelihood, seconds, frames_s=None, events_read=0, "
     "events_used=0, ranks=1, threads=1, inputs=(), timings=<factory>, settings=<factory>, "
     "warnings=(), sensitivity_provenance=<factory>, scatter=(), objective=<factory>, "
-    "change=<factory>, bytes_sent=(), counts_explained=<factory>, counts_measured=<factory>",
+    "change=<factory>, bytes_sent=(), counts_explained=<factory>, counts_measured=<factory>, "
+    "kinetics=None",
     "Settings": "*, iterations=10, subsets=1, tolerance=None, "
     "noise_model=None, prior=None, beta=None, "
     "epsilon=None, sigmoid=False, update='factor', variance_reduction=False, "
@@ -53,7 +54,8 @@ SIGNATURES = {
     "time_window_s=None, frames_s=(), duration_s=None, isotope=None, randoms='auto', "
     "scatter=None, energy_resolution=None, "
     "window_ps=None, max_pairs=500000000.0, threads=None, partition='events', "
-    "memory_limit=None, scratch=None",
+    "memory_limit=None, scratch=None, allow_negative=False, kernel=None, kinetics=None, "
+    "kinetics_start_s=None, blood_offset_s=0.0",
     "Sinogram": "data, angles_deg, bin_size_mm, *, row_size_mm=None, axis_bin=None, blank=None",
     "calibrate": "events, activity, settings, *, scanner=None, mu_map=None, delayeds=None, "
     "comm=None, sharded=False, hardware_mu_map=()",
@@ -68,13 +70,14 @@ SIGNATURES = {
     "ScanFile.delayeds": "self",
     "ScanFile.sinogram": "self",
     "read_image": "path",
+    "read_kinetics": "path",
     "read_motion": "path",
     "reconstruct": "data, grid=None, settings=None, *, scanner=None, sensitivity=None, "
     "mu_map=None, delayeds=None, initial=None, gradient=None, on_iteration=None, comm=None, "
-    "sharded=False, guide=None, motion=None, hardware_mu_map=()",
+    "sharded=False, guide=None, motion=None, hardware_mu_map=(), blood=None",
     "system_model": "data, grid=None, settings=None, *, scanner=None, sensitivity=None, "
     "mu_map=None, delayeds=None, initial=None, gradient=None, on_iteration=None, comm=None, "
-    "sharded=False, guide=None, motion=None, hardware_mu_map=(), frame=None",
+    "sharded=False, guide=None, motion=None, hardware_mu_map=(), blood=None, frame=None",
     "SystemModel.back": "self, values",
     "SystemModel.forward": "self, image",
     "write_dicom": "path, result, *, ct=None, dose_mbq=None, uptake_s=None, weight_kg=None, "

@@ -6,13 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from distrecon.analysis.crop import cropped
 from distrecon.analysis.nema import NemaFigures
 from distrecon.analysis.point import PointFigures, responses
 from distrecon.analysis.report import Report
 from distrecon.analysis.style import MUTED, SECOND, printable
+from distrecon.analysis.volume import display_range, nearest_index
 from distrecon.arguments.arrays import Array
 from distrecon.grid import Image
-from distrecon.result import Result
+from distrecon.result import Kinetics, Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,6 +44,19 @@ def convergence_charts(result: Result) -> list[Chart]:
 
 def frame_charts(result: Result) -> list[Chart]:
     return [partial(_frames, result)] if result.image.values.ndim == 4 else []
+
+
+def kinetic_charts(report: Report) -> list[Chart]:
+    """The tissue's curve, its Patlak plot, and the first parameter in the slice of the focus."""
+    fit, frames_s = report.result.kinetics, report.result.frames_s
+    if not fit or frames_s is None or len(frames_s) != len(fit.weights):
+        return []
+    patlak = [partial(_patlak, fit)] * (list(fit) == ["ki", "intercept"])
+    return [
+        partial(_tissue, report.result, fit, frames_s),
+        *patlak,
+        partial(_parameter, report, fit),
+    ]
 
 
 def scatter_charts(result: Result) -> list[Chart]:
@@ -114,6 +129,42 @@ def _frames(result: Result, panel: Axes) -> None:
         panel.set_xlabel("time (s)")
     panel.axhline(0, color=MUTED, lw=0.5)
     panel.set(title="Mean of each frame", ylabel=printable(result.image.units, 40))
+
+
+def _fitted(fit: Kinetics) -> Array:
+    roots = np.sqrt(fit.weights)
+    return np.linalg.lstsq(fit.basis * roots[:, None], fit.tissue * roots)[0]
+
+
+def _tissue(result: Result, fit: Kinetics, frames_s: Array, panel: Axes) -> None:
+    minutes, used = frames_s.mean(axis=1) / 60, fit.weights > 0
+    panel.plot(minutes, fit.tissue, "o", label="tissue")
+    panel.plot(minutes[used], fit.basis[used] @ _fitted(fit), label="model")
+    if "intercept" in fit:
+        panel.plot(minutes, fit.basis[:, list(fit).index("intercept")], label="plasma")
+    panel.set(title="Curves", xlabel="time (min)", ylabel=printable(result.image.units, 40))
+    panel.legend()
+
+
+def _patlak(fit: Kinetics, panel: Axes) -> None:
+    (ki, intercept), used = _fitted(fit), fit.weights > 0
+    plasma = np.where(fit.basis[:, 1] > 0, fit.basis[:, 1], np.nan)
+    stretched = fit.basis[:, 0] / plasma
+    panel.plot(stretched, fit.tissue / plasma, "o")
+    panel.plot(stretched[used], ki * stretched[used] + intercept)
+    title = f"Patlak plot of the tissue: Ki {ki:.3g}/min"
+    panel.set(title=title, xlabel="∫plasma / plasma (min)", ylabel="tissue / plasma")
+
+
+def _parameter(report: Report, fit: Kinetics, panel: Axes) -> None:
+    name, image = next(iter(fit.items()))
+    shown = cropped(image, report.box)
+    plane = np.nan_to_num(shown.values[:, :, nearest_index(shown.grid, 2, report.focus_mm[2])])
+    (x, y), (_, high) = map(shown.grid.centers_mm, (0, 1)), display_range([plane])
+    mesh = panel.pcolormesh(x, y, plane.T, cmap="inferno", vmin=0, vmax=high)
+    panel.figure.colorbar(mesh, ax=panel, label=printable(image.units, 20))
+    panel.set(title=printable(name.capitalize(), 30), xlabel="x (mm)", ylabel="y (mm)", aspect=1)
+    panel.grid(visible=False)
 
 
 def _scatter(result: Result, panel: Axes) -> None:

@@ -31,6 +31,7 @@ def page(report: Report) -> bytes:
         "Projections": _picture("Maxima", height, projections) if min(grid.shape) > 1 else "",
         "Figures": _figures(report) + _curves("The figures", charts.phantom_charts(report)),
         "Frames": _curves("The mean of each frame", charts.frame_charts(result)),
+        "Kinetics": _curves("The kinetic model", charts.kinetic_charts(report)),
         "Scatter": _curves("Prompts, randoms and scatter", charts.scatter_charts(result)),
         "Convergence": _curves("Log-likelihood by iteration", charts.convergence_charts(result)),
         "Timings": _timings(result.timings),

@@ -23,6 +23,7 @@ def picture(report: Report) -> bytes:
     curves = [
         *charts.convergence_charts(report.result),
         *charts.frame_charts(report.result),
+        *charts.kinetic_charts(report),
         *charts.scatter_charts(report.result),
         *charts.phantom_charts(report),
     ]

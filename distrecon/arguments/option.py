@@ -1,7 +1,7 @@
 """Dataclass fields that are also command-line flags and keys of a configuration file."""
 
 import os
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import Field, field, fields
 from numbers import Integral, Real
 from pathlib import Path
@@ -10,6 +10,7 @@ from typing import Any, get_args, get_origin
 
 import numpy as np
 
+from distrecon.arguments.frames import FromStart
 from distrecon.errors import PYTHON_NAMES, InputError, warn
 
 # For the type of a field: what a caller may give, and its description.
@@ -30,6 +31,7 @@ def option(
     flag: str | None = None,
     heading: str | None = None,
     is_repeated: bool = False,
+    parse: Callable[[Sequence[Any]], Any] | None = None,
 ) -> Any:
     """A field with its help text. Its flag is its name with dashes.
 
@@ -37,10 +39,10 @@ def option(
     `heading` stands over this field and those after it; the first is the dataclass's docstring.
     The field's type says what the flag takes: nothing for a bool, one value for a str, int,
     float or Path, as many as a tuple has for a tuple, and one or more for tuple[T, ...].
-    If that `is_repeated`, each value needs the flag again.
+    If that `is_repeated`, each value needs the flag again. `parse` makes the tuple from words.
     """
     metadata: dict[str, Any] = {"help": help, "metavar": metavar, "flag": flag, "heading": heading}
-    metadata["is_repeated"] = is_repeated
+    metadata |= {"is_repeated": is_repeated, "parse": parse}
     return field(default=default, metadata={**metadata, "choices": choices and tuple(choices)})
 
 
@@ -77,6 +79,8 @@ def values_of(field: Field[Any]) -> tuple[type, int | str | None]:
 
 def converted(field: Field[Any], given: Any) -> Any:
     """The value in the field's own type, from whatever stands for it in Python or NumPy."""
+    if field.metadata["parse"] and isinstance(given, str | FromStart):
+        return field.metadata["parse"]([given]) if isinstance(given, str) else given
     kind, count = values_of(field)
     accepted, wanted = ACCEPTED[kind]
     values = list(given) if count and np.iterable(given) and not isinstance(given, str) else [given]

@@ -24,6 +24,7 @@ VERBS = (
     "convert",
     "info",
     "report",
+    "curves",
     "doctor",
 )
 DONE, FAILED, BAD_INPUT = 0, 1, 2

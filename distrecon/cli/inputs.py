@@ -17,6 +17,7 @@ from distrecon.io.options import ReadOptions
 from distrecon.io.text.structure import json_value
 from distrecon.job.provenance import fingerprint, provenance_of
 from distrecon.job.request import GridOptions, Request
+from distrecon.kinetics.curves import Curves
 from distrecon.parallel.world import World
 from distrecon.scanners import Scanner
 from distrecon.scanners.patient import turned
@@ -53,7 +54,9 @@ class RequestOptions:
         named = self.config, self.mu_map, self.motion, self.reading.scanner_file
         return [*named, *self.hardware_mu_map, *self.reading.delayed_files]
 
-    def request(self, scanner: Scanner | None, world: World) -> Request:
+    def request(
+        self, scanner: Scanner | None, world: World, blood: Curves | Image | None = None
+    ) -> Request:
         path, poses, units = self.mu_map, self.motion, self.mu_units
         return Request(
             self.settings,
@@ -61,6 +64,7 @@ class RequestOptions:
             self.reading.wanted_scanner(scanner),
             mu_map=world.on_root(lambda: traced_mu_map(path, units, self.ct)) if path else None,
             motion=world.on_root(lambda: read_motion(poses)) if poses else None,
+            blood=blood,
             hardware=hardware_maps(self.hardware_mu_map, units, world),
         )
 

@@ -186,14 +186,15 @@ def _explain_verbs(verbs: Sequence[str], arguments: list[str]) -> NoReturn:
     parser.error("the verb comes first")
 
 
-def _options(kind: Any, only: Collection[str] | None = None) -> Iterator[tuple[str, _Option]]:
+def _options(options: Any, only: Collection[str] | None = None) -> Iterator[tuple[str, _Option]]:
     """A dataclass's own options, then those of the dataclasses in it, each with its heading."""
-    heading = kind.__doc__
-    for field in fields(kind):
+    heading = options.__doc__
+    for field in fields(options):
         heading = field.metadata.get("heading") or heading
         if not is_dataclass(field.type) and (only is None or field.name in only):
-            yield heading, _Option(field, *values_of(field))
-    for field in fields(kind):
+            kind, count = values_of(field)
+            yield heading, _Option(field, str if field.metadata["parse"] else kind, count)
+    for field in fields(options):
         if is_dataclass(field.type):
             yield from _options(field.type, field.metadata.get("only"))
 
@@ -205,7 +206,9 @@ def _build(kind: Any, given: dict[str, Any]) -> Any:
             values[field.name] = _build(field.type, given)
         elif field.name in given:
             value = given[field.name]
-            values[field.name] = tuple(value) if isinstance(value, list) else value
+            values[field.name] = (
+                (field.metadata["parse"] or tuple)(value) if isinstance(value, list) else value
+            )
     return kind(**values)
 
 

@@ -14,6 +14,7 @@ from distrecon.io.sinograms import SINOGRAM_FORMATS
 from distrecon.io.text.decoding import read_bytes
 
 SCAN_GROUPS = {"events", "delayeds", "sinogram", "exchange", "reco_info", "Coincidences"}
+CURVES_HEADER = "frame_start\tframe_end"
 CONVERTED_GROUPS = {"events", "delayeds", "scanner", "sinogram", "truth"}
 
 
@@ -52,6 +53,10 @@ def _hdf5_content(path: Path) -> tuple[str | None, str | None]:
 def _other_content(path: Path) -> tuple[str | None, str | None]:
     if read_bytes(path, 0, len(HEADER) + 1).rstrip() == HEADER.encode():
         return "poses", "motion"
+    if read_bytes(path, 0, len(CURVES_HEADER)) == CURVES_HEADER.encode():
+        return "curves", "curves"
+    if read_bytes(path, 0, 64).lstrip().startswith(b"{"):  # JSON, whose lists may look like a table
+        return None, None
     with suppress(InputError):
         if any(format.recognises(path) for format in SINOGRAM_FORMATS.values()):
             return "a sinogram", None

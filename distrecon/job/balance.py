@@ -8,7 +8,6 @@ import numpy as np
 from distrecon.errors import warn
 from distrecon.job.problem import Problem
 from distrecon.methods.likelihood import Likelihood
-from distrecon.methods.noise_models import POISSON
 from distrecon.methods.osem import SUBSETS_USED
 from distrecon.methods.solver import FrameState
 
@@ -21,7 +20,7 @@ NOISE_SIGMAS = 3
 
 def check_balance(problem: Problem, name: str, state: FrameState, data: Likelihood) -> None:
     """The image explains Σ S·x counts. Those measured are net of what falls to the background."""
-    if data.noise_model is not POISSON or data.signal <= 0:
+    if data.noise_model.measures != "emission" or data.signal <= 0:
         return
     decomposition, settings, last = (
         data.projector.decomposition,
@@ -33,7 +32,7 @@ def check_balance(problem: Problem, name: str, state: FrameState, data: Likeliho
     explained, measured = total * data.sensitivity.scale, data.signal - last.background
     state.solver_state |= {EXPLAINED: np.array([explained]), MEASURED: np.array([measured])}
 
-    subsets = 1 if settings.converges else data.subsets
+    subsets = 1 if settings.converges or settings.allow_negative else data.subsets
     if SUBSETS_USED in state.solver_state:
         subsets = int(state.solver_state[SUBSETS_USED].item())
         log.info(
@@ -42,6 +41,8 @@ def check_balance(problem: Problem, name: str, state: FrameState, data: Likeliho
         )
     # The image follows the last subset, in which the background's share varies.
     noise = math.sqrt((subsets - 1) * last.background * max(measured, 0) / data.signal)
+    if settings.allow_negative:  # which also takes the background's own noise for signal
+        noise = math.sqrt(data.signal)
     is_settling = last.background and len(state.history) == 1
     if (
         is_settling
@@ -64,7 +65,7 @@ def _cause(problem: Problem, share: float, subsets: int) -> str:
             "The prior takes activity away from noisy voxels: use --prior crdp, which keeps it, "
             "or smooth less."
         )
-    if request.prior or settings.converges:
+    if request.prior or settings.converges or settings.allow_negative:
         return "The method has not settled: use more --iterations, or smooth less."
     if subsets > 1:
         return "The subsets differ, or miss voxels for good: use fewer --subsets."

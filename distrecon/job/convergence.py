@@ -11,7 +11,6 @@ from distrecon.arguments.arrays import Float32
 from distrecon.errors import warn
 from distrecon.job.plan import Plan
 from distrecon.kernels.update import track
-from distrecon.methods.noise_models import POISSON
 from distrecon.methods.solver import FrameState, IterationStats
 from distrecon.parallel.decomposition import Decomposition
 from distrecon.projection.support import Support
@@ -58,7 +57,7 @@ def report_convergence(plan: Plan, frame: int, history: Sequence[IterationStats]
     elif settings.tolerance:
         cause = state if last.change >= 0 else "it has not begun to move"
         warn(f"{name} has not settled to --tolerance: {cause}. Use more --iterations.")
-    elif last.change > FAR and noise_model is POISSON:
+    elif last.change > FAR and noise_model.measures == "emission":
         log.info(f"{name} is far from settled: {state}")
     elif last.change > FAR:
         warn(

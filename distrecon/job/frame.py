@@ -22,6 +22,7 @@ from distrecon.parallel.decomposition import Decomposition
 from distrecon.parallel.distributed import DistributedImage
 from distrecon.projection.blur import Blur
 from distrecon.projection.counts import EventCounts
+from distrecon.projection.likeness import Likeness
 from distrecon.result import Progress, ScatterFit
 
 
@@ -30,6 +31,7 @@ class FrameRun:
     """All the ranks of a group call the methods together.
 
     A frame that a checkpoint has finished has no `data`. `later` counts the group's other frames.
+    With a `kernel`, the state's image holds its coefficients.
     """
 
     plan: Plan
@@ -38,6 +40,7 @@ class FrameRun:
     decomposition: Decomposition
     state: FrameState
     scatter: ScatterFit | None
+    kernel: Likeness | None
     data: Likelihood | None = None
     counts: EventCounts | None = None
     warnings: list[str] = field(default_factory=list)
@@ -72,6 +75,10 @@ class FrameRun:
         with recording(self.warnings):
             report_convergence(self.plan, self.index, state.history)
 
+    def activity(self) -> Float32:
+        """This rank's array of the image, which is right in the voxels that it owns."""
+        return self.kernel.apply(self.state.image) if self.kernel else self.state.image
+
     def image(self) -> DistributedImage:
         """The image as it stands, after the post-filter and in the unit of the result."""
         problem, settings = self.plan.problem, self.plan.problem.settings
@@ -81,7 +88,7 @@ class FrameRun:
             blurred = replace(blur, grid=boxes.subgrid(problem.grid, box)).apply(values)
             return blurred * np.float32(settings.calibration) if settings.calibration else blurred
 
-        image = self.decomposition.distributed(self.state.image)
+        image = self.decomposition.distributed(self.activity())
         is_changed = settings.post_filter_fwhm_mm or settings.calibration
         return image.filtered(blur.reach, finished) if is_changed else image
 
@@ -123,6 +130,8 @@ def first_image(plan: Plan, data: Likelihood) -> Float32:
     decomposition = data.projector.decomposition
     (total,) = decomposition.total(decomposition.owned_part(seen.values).sum(dtype=np.float64))
     first: Array | float = data.signal / (seen.scale * total or 1)
+    if request.settings.allow_negative:  # whose result is linear in the counts only if this is
+        first = 0.0
     if isinstance(initial := request.initial, Image):
         first = initial.values[boxes.slices(decomposition.held[decomposition.world.rank])]
     elif initial:

@@ -1,24 +1,27 @@
 """Loading one frame's rays into a projector."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from distrecon.errors import InputError, warn
+from distrecon.job.composite import kernel_on
 from distrecon.job.partition import reach_of, voxel_work
 from distrecon.job.plan import Plan
 from distrecon.job.problem import Frame
 from distrecon.parallel.bricks import Bricks
 from distrecon.parallel.decomposition import Decomposition, Replicated
+from distrecon.parallel.distributed import DistributedImage
 from distrecon.parallel.world import World
 from distrecon.pet.stream import UNSELECTED, UNTRUE
 from distrecon.pet.timeline import during
 from distrecon.projection.blur import Blur
 from distrecon.projection.budget import release_freed_memory
 from distrecon.projection.counts import EventCounts
-from distrecon.projection.projector import Projector
+from distrecon.projection.likeness import Likeness
+from distrecon.projection.projector import ImageOperator, Projector
 from distrecon.projection.routing import Unrouted
 from distrecon.projection.scratch import Scratch
 from distrecon.projection.shard import Batch, Shard, ShardBuilder
@@ -34,12 +37,20 @@ class Loaded:
     projector: Projector
     counts: EventCounts
     scatter: ScatterFit | None
+    kernel: Likeness | None
 
 
-def load_frame(plan: Plan, frame: Frame, world: World, in_order: bool = False) -> Loaded:
+def load_frame(
+    plan: Plan,
+    frame: Frame,
+    world: World,
+    features: Sequence[DistributedImage] = (),
+    in_order: bool = False,
+) -> Loaded:
     """Rays go to the rank in whose part of the image they lie.
 
-    With `in_order` they stay where they were read, and every rank owns the whole image.
+    With `in_order` they stay where they were read, and every rank owns the whole image. `features`
+    are those of the kernel method.
     """
     problem, watch, budget, settings = plan.problem, plan.watch, plan.budget, plan.problem.settings
     batches, scatter = problem.prepare(frame, plan.tracer.layout, world, watch)
@@ -85,7 +96,10 @@ def load_frame(plan: Plan, frame: Frame, world: World, in_order: bool = False) -
             raise InputError(fault)
         warn(f"{fault} This frame is 0.")
     psf = [Blur(decomposition.grid, mm, tracer.threads) for mm in [settings.psf_fwhm_mm] if mm]
-    return Loaded(Projector.of_shard(shard, tracer, decomposition, psf), counts, scatter)
+    kernel = kernel_on(features, decomposition, tracer.threads)
+    operators: list[ImageOperator] = [*filter(None, [kernel]), *psf]
+    projector = Projector.of_shard(shard, tracer, decomposition, operators)
+    return Loaded(projector, counts, scatter, kernel)
 
 
 def _describe_work(shard: Shard, decomposition: Decomposition) -> None:
@@ -98,6 +112,8 @@ def _describe_work(shard: Shard, decomposition: Decomposition) -> None:
 
 
 def _fault(plan: Plan, name: str, shard: Shard, counts: EventCounts, world: World) -> str | None:
+    if plan.problem.settings.allow_negative and len(plan.problem.frames) > 1:
+        return None  # An empty frame is as good a measurement as any.
     if counts.read == counts.dropped.get(UNSELECTED, 0) + counts.dropped.get(UNTRUE, 0):
         return (
             f"There is no event in {name} ({counts}), as before an injection. If there should be, "

@@ -20,8 +20,10 @@ def image_bytes(problem: Problem, tracer: RayTracer, group: int, ranks: int) -> 
     working = 3 + bool(settings.beta) + 4 * (settings.update == "pocs") + 5 * settings.converges
     working += 3 * bool(settings.psf_fwhm_mm or settings.post_filter_fwhm_mm)
     working += 2 * bool(request.guide)
+    working += 9 * bool(settings.kernel)
     others: float = sum(isinstance(each, Image) for each in (request.initial, request.sensitivity))
     others += (ranks > 1) * (1 / ranks + by_space / group)  # the parts of S
+    others += 3 * bool(settings.kernel) + 3 * bool(settings.kinetics)
     others += 3 * bool(request.motion and len(problem.frames) > 1)  # a frame's S, and the scanner's
     others += (held < 1 and request.fingerprint) * (2 + 2 * settings.converges)  # to be saved
     mu_bytes = request.mu_map.values.nbytes if request.mu_map else 0

@@ -10,6 +10,7 @@ from distrecon.parallel import boxes
 from distrecon.parallel.bricks import Reach
 from distrecon.parallel.world import World
 from distrecon.projection.blur import Blur
+from distrecon.projection.likeness import REACH
 from distrecon.projection.routing import find_routes, workload_of
 
 # A guided prior looks two voxels beyond its own, and a solver's margin one further.
@@ -36,6 +37,7 @@ def reach_of(problem: Problem) -> Reach:
     settings, grid = problem.settings, problem.grid
     wide_mm = rough_fwhm_mm(width, grid) if (width := settings.smoothing_fwhm_mm) else None
     blur, wide = (np.array(Blur(grid, mm, 1).reach) for mm in (settings.psf_fwhm_mm, wide_mm))
+    blur += REACH * bool(settings.kernel)
     return Reach(blur, np.maximum(blur + PRIOR_REACH, wide))
 
 

@@ -17,6 +17,7 @@ from distrecon.parallel.cores import host_bytes, neighbours
 from distrecon.parallel.stopwatch import Stopwatch
 from distrecon.parallel.world import World
 from distrecon.parallel_beam.source import SinogramSource
+from distrecon.pet.expected import rays_per_draw
 from distrecon.pet.source import EventSource
 from distrecon.projection.budget import (
     BASE_BYTES,
@@ -75,7 +76,12 @@ def make_plan(source: EventSource | SinogramSource, request: Request, world: Wor
         room = world.min(min(limit or host_bytes(), host_bytes() // on_host))
         group, images = _least_group(problem, tracer, (room - BASE_BYTES) / 2, world.size)
         rays = problem.count and int(problem.count / world.size * 1.02)
-        budget = plan_budget(images, settings.subsets, rays, limit, settings.converges)
+        subsets = settings.subsets
+        if settings.allow_negative:  # The events are one subset, and each update has another.
+            subsets = 1 + settings.iterations * subsets
+            drawn = rays_per_draw(problem.count or 0, problem.grid.size) * (subsets - 1)
+            rays = rays and rays + drawn // world.size
+        budget = plan_budget(images, subsets, rays, limit, settings.converges)
         check_host_memory(budget.fixed_bytes, on_host)
         if limit or settings.scratch:
             Scratch(settings.scratch)

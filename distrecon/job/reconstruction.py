@@ -1,6 +1,8 @@
 """The driver: it makes S, shares out the frames, and loads each for its caller to iterate."""
 
+import logging
 import math
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from dataclasses import replace
@@ -11,9 +13,11 @@ import numpy as np
 
 from distrecon.errors import InputError, recording
 from distrecon.job.checkpoint import Checkpoint, SavedFrame, identity_of
+from distrecon.job.composite import composite_plan, feature_of, kernel_on
 from distrecon.job.convergence import is_finished
 from distrecon.job.frame import FrameRun, first_image, restored
 from distrecon.job.groups import share_out
+from distrecon.job.kinetics import Fit
 from distrecon.job.loading import Loaded, load_frame
 from distrecon.job.plan import Plan
 from distrecon.job.problem import Frame
@@ -30,6 +34,8 @@ from distrecon.parallel.world import Alarm, World
 from distrecon.projection.counts import EventCounts
 from distrecon.result import Progress, Result
 
+log = logging.getLogger(__name__)
+
 # It makes a block around a stretch of work, on some ranks, that no checkpoint would keep.
 Preparing = Callable[[World], AbstractContextManager[None]]
 
@@ -43,6 +49,10 @@ class Reconstruction:
         self.sensitivity: DistributedImage | None = None  # of all frames together
         self.group, self._alarm = plan.world, Alarm(World())
         self._shared: DistributedImage | None = None  # the same, on this rank's group
+        self._features: list[
+            DistributedImage
+        ] = []  # of the kernel, on all ranks and then the group
+        self._fit = Fit(plan) if plan.problem.settings.kinetics else None
         self._records: dict[int, FrameRecord] = {}
         self._bytes_sent = 0
         self.identity(None)
@@ -64,6 +74,17 @@ class Reconstruction:
             else:
                 self.sensitivity = whole_sensitivity(plan.problem, plan.world)
 
+    def _composite_features(self) -> list[DistributedImage]:
+        log.info("Reconstructing the long frames for the kernel")
+        job = Reconstruction(composite_plan(self.plan))
+        job.sensitivity, count = self.sensitivity, len(job.plan.problem.frames)
+        features = []
+        with job.running(side_by_side=False) as runs:
+            for run in runs:
+                deque(run.iterate(), maxlen=0)
+                features.append(feature_of(run.image(), count))
+        return features
+
     @contextmanager
     def running(
         self, side_by_side: bool, preparing: Preparing = lambda _: nullcontext()
@@ -76,12 +97,15 @@ class Reconstruction:
         done, count = self.checkpoint.histories if self.checkpoint else {}, len(plan.problem.frames)
         waiting = [at for at in range(count) if not is_finished(done.get(at, ()), settings)]
         waiting = waiting or [count - 1]  # so that even a finished checkpoint meets its data
+        with preparing(world):
+            features = self._composite_features() if settings.kernel else []
         with preparing(world), plan.watch("read"):
             frames, groups = share_out(plan, waiting, side_by_side)
             number = next(at for at, each in enumerate(groups) if world.rank in each.ranks)
             self.group = world.split(number) if len(groups) > 1 else world
             self._alarm = Alarm(world if len(groups) > 1 else World())
-            self._shared = self._for_groups(groups)
+            self._shared = self.sensitivity and self._for_groups(self.sensitivity, groups)
+            self._features = [self._for_groups(each, groups) for each in features]
         finished = sorted({*range(count)} - {*waiting})[number :: len(groups)]
         runs = self._runs(sorted([*finished, *groups[number].tasks]), frames, preparing)
         with self._alarm, world.together(), world.together(math.inf, kind=StoppedError):
@@ -107,6 +131,9 @@ class Reconstruction:
                 f"No frame of {plan.problem.name} has a line that reaches the image: check "
                 f"--frames, --energy-window and the grid ({plan.problem.grid})."
             )
+        result = (
+            self._fit.added_to(result, self.sensitivity_on(plan.world)) if self._fit else result
+        )
         return replace(result, bytes_sent=sent)
 
     def result_so_far(self, run: FrameRun) -> Result:
@@ -131,7 +158,7 @@ class Reconstruction:
             for run in frames:
                 for progress in run.iterate():
                     if on_iteration:
-                        whole = run.decomposition.whole_image(progress.image)
+                        whole = run.decomposition.whole_image(run.activity())
                         on_iteration(replace(progress, image=whole))
                 images[run.index] = run.image().gather()
         result, values = self.result(), np.empty(shape, np.float32)
@@ -165,13 +192,16 @@ class Reconstruction:
             ones = (replace(each, rays=each.read().carrying(None), spilled=None) for each in chunks)
             sums = projector.reduce(projector.back_project("back", ones))[0]
             shared = self.sensitivity = decomposition.distributed(sums.copy())
-        own = Scaled(decomposition.scatter(shared), 1.0 if share is None else share)
+        seen = decomposition.scatter(shared)
+        if loaded.kernel and decomposition.owns_voxels:
+            seen = loaded.kernel.adjoint(seen)
+        own = Scaled(seen, 1.0 if share is None else share)
         return Likelihood(projector, own, problem.noise_model, loaded.counts.signal)
 
-    def _for_groups(self, groups: list[Group]) -> DistributedImage | None:
-        """Each group gets a copy of S, where its ranks will need it."""
-        image, by_space = self.sensitivity, self.plan.problem.settings.partition == "space"
-        if image is None or (len(groups) == 1 and by_space):
+    def _for_groups(self, image: DistributedImage, groups: list[Group]) -> DistributedImage:
+        """Each group gets a copy of an image, where its ranks will need it."""
+        by_space = self.plan.problem.settings.partition == "space"
+        if len(groups) == 1 and by_space:
             return image
         spread = boxes.slabs if by_space else boxes.on_root
         wanted = np.concatenate([spread(image.shape, len(each.ranks)) for each in groups])
@@ -189,6 +219,8 @@ class Reconstruction:
                 run = self._prepared(index, later, frames.pop(index, None))
             run.decomposition.bytes_sent, run.is_called_off = 0, self._is_called_off
             yield run
+            if self._fit and not self._is_called_off():
+                self._fit.keep(index, run.image())
             self._records[index] = run.record()
             self._bytes_sent += run.decomposition.bytes_sent
             # The caller may still hold the run, while the next frame takes its memory.
@@ -199,9 +231,10 @@ class Reconstruction:
         if frame is None:
             decomposition = Decomposition(plan.problem.grid, group)
             saved = self._saved(index, decomposition)
-            return FrameRun(plan, index, later, decomposition, saved.state, saved.scatter)
+            kernel = kernel_on(self._features, decomposition, plan.problem.threads)
+            return FrameRun(plan, index, later, decomposition, saved.state, saved.scatter, kernel)
         with recording(warnings):
-            loaded = load_frame(plan, frame, group)
+            loaded = load_frame(plan, frame, group, self._features)
         self.identity(loaded.counts if plan.problem.request.fingerprint else None)
         with plan.watch("sensitivity"):
             data = self._likelihood(frame, loaded, self._shared)
@@ -211,7 +244,7 @@ class Reconstruction:
                 state = self._saved(index, decomposition).state
             else:
                 state = FrameState(first_image(plan, data))
-        found = loaded.scatter, data, loaded.counts, warnings
+        found = loaded.scatter, loaded.kernel, data, loaded.counts, warnings
         return FrameRun(plan, index, later, decomposition, state, *found)
 
     def _saved(self, index: int, decomposition: Decomposition) -> SavedFrame:

@@ -13,6 +13,7 @@ from distrecon.errors import InputError, require_positive, warn
 from distrecon.grid import Grid, Image
 from distrecon.job.hardware import with_hardware
 from distrecon.job.provenance import provenance_of
+from distrecon.kinetics.curves import Curves
 from distrecon.methods.priors import Gradient
 from distrecon.pet.motion.history import Motion
 from distrecon.scanners import Scanner
@@ -67,6 +68,7 @@ class Request:
     motion: Motion | None = None
     patient_axes: str = ""
     fingerprint: bool = False
+    blood: Curves | Image | None = None
     hardware: Sequence[Image] = ()
     has_body: bool = True
     resumed: Mapping[str, Any] = field(default_factory=dict)
@@ -86,6 +88,8 @@ class Request:
                 "A prior gradient of your own needs the whole image, which no rank has with "
                 "--partition space: leave that out, or name a --prior."
             )
+        if bool(self.blood) != bool(self.settings.kinetics):
+            raise InputError("--kinetics and --blood need each other: give both, or neither.")
         if self.hardware and self.motion:
             raise InputError(
                 "--motion moves the whole μ-map, but a --hardware-mu-map stays at rest: leave out "

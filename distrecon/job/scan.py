@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from itertools import pairwise
 from typing import Any
 
+from distrecon.arguments.frames import FromStart
 from distrecon.arguments.option import warn_unused
 from distrecon.errors import InputError, warn
 from distrecon.grid import Grid, Image
@@ -54,10 +55,9 @@ class ScanSetup:
     @property
     def segments(self) -> list[Segment]:
         """One for each of the timeline's windows."""
-        return [self._during(window) for window in self.timeline.windows]
+        return [self.during(window) for window in self.timeline.windows]
 
-    def _during(self, window: Window) -> Segment:
-
+    def during(self, window: Window) -> Segment:
         def cut(stream: Any) -> Any:
             return stream and replace(stream, selection=replace(stream.selection, time_s=window))
 
@@ -90,6 +90,10 @@ def set_up(source: EventSource | None, request: Request, world: World) -> ScanSe
             survey = take_survey(source, world, follows_ends)
     tof = choose_tof(survey, settings.tof_fwhm_ps) if source and not settings.no_tof else None
     stored = provenance_of(given)
+    if isinstance(settings.frames_s, FromStart):
+        edges = tuple(_start_s(survey) + edge for edge in settings.frames_s)
+        settings = replace(settings, frames_s=edges)
+        request = replace(request, settings=settings)
     timeline = _timeline(settings, survey, stored)
     if is_fitted:
         detector = detector_of(fit_cylinder(survey.points), threads)
@@ -134,6 +138,13 @@ def _provenance(
         return None
     made = Provenance.of(detector, timeline, request.mu_map, request.settings.psf_fwhm_mm)
     return replace(made, motion=pose.fingerprint)
+
+
+def _start_s(survey: Survey) -> float:
+    """The start that the files state, or else that of their clocks."""
+    origins = [clock.origin_s for clock in survey.prompts.clocks if clock]
+    stated = survey.acquisition.start_s
+    return min(origins, default=0.0) if stated is None else stated
 
 
 def _timeline(settings: Settings, survey: Survey, stored: Provenance | None) -> Timeline:

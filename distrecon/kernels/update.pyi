@@ -17,3 +17,14 @@ def moments(image: Float32, weights: Float32, rows: Array, threads: int) -> list
 def track(image: Float32, before: Float32, rows: Array, threads: int) -> list[float]: ...
 def clear(image: Float32, threads: int) -> None: ...
 def extents(image: Float32, rows: Array, low: int, high: int, threads: int) -> Array: ...
+def add_quotients(
+    image: Float32,
+    measured: Float32,
+    numerator: Float32,
+    denominator: Float32,
+    sensitivity: Float32,
+    rows: Array,
+    sensitivity_scale: float,
+    step: float,
+    threads: int,
+) -> None: ...

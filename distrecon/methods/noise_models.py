@@ -18,6 +18,8 @@ class NoiseModel:
 
 POISSON = NoiseModel("poisson", "emission")
 
+# That of --allow-negative, whose rays are those of pet/expected.py beside the events.
+RESIDUAL = NoiseModel("residual", "emission")
 NOISE_MODELS = {
     model.name: model
     for model in (

@@ -7,6 +7,7 @@ from distrecon.simulation.scan import Scan, simulate
 from distrecon.simulation.setups import SETUPS, Setup
 from distrecon.simulation.shapes import Shape, box, elliptic_cylinder, sphere
 from distrecon.simulation.simulator import Simulator
+from distrecon.simulation.tissues import Tissue, simulate_tissues
 
 __all__ = [
     "SETUPS",
@@ -17,8 +18,10 @@ __all__ = [
     "Setup",
     "Shape",
     "Simulator",
+    "Tissue",
     "box",
     "elliptic_cylinder",
     "simulate",
+    "simulate_tissues",
     "sphere",
 ]

@@ -51,6 +51,7 @@ SECTIONS: dict[str, Callable[[Workload], Iterator[Figure]]] = {
     "partitions": partition.partitions,
     "extras": variations.extras,
     "map": variations.convergent,
+    "kernel": variations.kernel,
     "cliffs": variations.cliffs,
     "sinogram": variations.sinogram,
     "memory": scale.memory,

@@ -59,6 +59,13 @@ def extras(work: Workload) -> Iterator[Figure]:
     yield Figure("the cylinder's sensitivity", cost, "iterations", at_most=2)
 
 
+def kernel(work: Workload) -> Iterator[Figure]:
+    plain, kernel = (iteration_of(work.job(kernel=each)) for each in (None, "composite"))
+    seconds = around(plain, {"kernel": kernel}, work.rounds)
+    cost = ratios(seconds["kernel"], seconds["ours"])
+    yield Figure("an iteration with --kernel over a plain one", cost, at_most=2)
+
+
 def convergent(work: Workload) -> Iterator[Figure]:
     """Passes 4 to 6 of map, against those of OSEM with as many subsets. 30 % are randoms."""
     protocol = {"events": work.count, "randoms_fraction": 0.3, "tof_fwhm_ps": TOF_FWHM_PS}

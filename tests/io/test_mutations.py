@@ -16,6 +16,7 @@ import pytest
 from distrecon.cli import VERBS
 from distrecon.cli.parser import parse
 from distrecon.errors import InputError
+from distrecon.io.blood import read_blood
 from distrecon.io.events import write_events
 from distrecon.io.images import read_result, write_result
 from distrecon.io.motion import HEADER, read_motion
@@ -270,6 +271,16 @@ def test_spect(tmp_path):
 def test_motion(tmp_path, text):
     path = written(tmp_path / "a.csv", text)
     survives(lambda: read_motion(path), path)
+
+
+@pytest.mark.parametrize("takes_plasma", [True, False])
+def test_blood(tmp_path, takes_plasma):
+    text = (
+        "time\tplasma_radioactivity\tmetabolite_parent_fraction\n0\t0\t1\n9\t5\t0.9\n60\t2\t0.5\n"
+    )
+    path = written(tmp_path / "a.tsv", text)
+    sidecar = written(tmp_path / "a.json", '{"plasma_radioactivity": {"Units": "kBq/mL"}}')
+    survives(lambda: read_blood(path, takes_plasma), path, path, sidecar)
 
 
 def test_a_configuration(tmp_path):

@@ -1,6 +1,6 @@
 """Images and results: read by their content, written by the ending of their name."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from pathlib import Path
@@ -77,6 +77,13 @@ def read_result(path: Path) -> Result:
         if found is HDF5:
             return native.read_result(path)
         return Result(found.read(path), None, np.empty(0), np.empty(0))
+
+
+def read_kinetics(path: Path | str) -> Mapping[str, Image]:
+    """The images of a kinetic model's parameters in an HDF5 result, by their names."""
+    if not (images := read_result(Path(path)).kinetics):
+        raise InputError(f"{path} has no kinetic model: give the HDF5 result of --kinetics.")
+    return images
 
 
 def is_image(path: Path) -> bool:

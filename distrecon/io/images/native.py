@@ -26,10 +26,11 @@ from distrecon.io.images.canvas import Draft, write_at
 from distrecon.io.limits import check_image_shape
 from distrecon.io.scatter_fits import read_scatter_fits, write_scatter_fits
 from distrecon.io.text.structure import json_value
-from distrecon.result import SENSITIVITY_UNITS, Result
+from distrecon.result import SENSITIVITY_UNITS, Kinetics, Result
 
 GEOMETRY = ("voxel_size_mm", "center_mm")
 HISTORY = ("log_likelihood", "seconds", "objective", "change")
+FIT = ("basis", "weights", "tissue")
 BALANCE = ("counts_explained", "counts_measured")
 COUNTS = ("events_read", "events_used", "ranks", "threads")
 CHUNK_VOXELS = 1 << 17
@@ -68,6 +69,7 @@ def read_result(path: Path) -> Result:
             stored.values if stored else None,
             sensitivity_provenance=stored.provenance if stored else {},
             frames_s=_read_optional(file, "frames_s"),
+            kinetics=_read_kinetics(file),
             scatter=tuple(read_scatter_fits(file)),
             bytes_sent=() if sent is None else tuple(int(n) for n in sent.flat if np.isfinite(n)),
             **record,
@@ -152,6 +154,12 @@ def _write_record(temporary: Path, result: Result) -> None:
             file.create_dataset("frames_s", data=result.frames_s, dtype=np.float64)
         if any(result.bytes_sent):
             file.create_dataset("bytes_sent", data=result.bytes_sent, dtype=np.int64)
+        if result.kinetics:
+            file.create_group("kinetics", track_order=True)
+            for name, image in result.kinetics.items():
+                write_volume(file, f"kinetics/{name}", image)
+            for name in FIT:
+                file[f"kinetics_fit/{name}"] = getattr(result.kinetics, name)
         write_scatter_fits(file, result.scatter)
         if result.scatter:
             file.attrs["scatter_fraction"] = result.scatter_fraction
@@ -193,6 +201,16 @@ def _read_volume(file: h5py.File, name: str) -> Image:
     units, provenance = text_attribute(dataset, "units"), _read_json(dataset, "provenance", dict)
     axes = text_attribute(dataset, "patient_axes")
     return Image(dataset.astype(np.float32)[()], grid, units, provenance, axes)
+
+
+def _read_kinetics(file: h5py.File) -> Kinetics | None:
+    if not isinstance(file.get("kinetics"), h5py.Group):
+        return None
+    images = {name: _read_volume(file, f"kinetics/{name}") for name in file["kinetics"]}
+    basis, weights, tissue = (stored_dataset(file, f"kinetics_fit/{name}") for name in FIT)
+    if not basis.shape == (*weights.shape, len(images)) == (*tissue.shape, len(images)):
+        raise InputError("/kinetics_fit does not fit /kinetics: delete both, or run the job again.")
+    return Kinetics(images, basis[()], weights[()], tissue[()])
 
 
 def _read_optional(file: h5py.File, name: str) -> Array | None:

@@ -82,7 +82,7 @@ def read_image(path: Path) -> Image:
 
 @contextmanager
 def draft(path: Path, outline: Result) -> Iterator[Draft]:
-    header = _header_of(outline.image)
+    header = _header_of(outline.image, outline.frames_s)
     with replacing(path) as temporary:
         if path.suffix.lower() != ".gz":
             yield Draft(RawCanvas.after(header, temporary, outline.image))
@@ -95,7 +95,7 @@ def draft(path: Path, outline: Result) -> Iterator[Draft]:
                 canvas.join(packed)
 
 
-def _header_of(image: Image) -> bytes:
+def _header_of(image: Image, frames_s: Array | None) -> bytes:
     import nibabel
 
     affine = np.diag([*image.grid.voxel_mm, 1.0])
@@ -105,7 +105,13 @@ def _header_of(image: Image) -> bytes:
     nifti = nibabel.Nifti1Image(np.broadcast_to(np.float32(0), image.values.shape), None)
     nifti.set_qform(affine, code="scanner")
     nifti.set_sform(affine, code="scanner")
-    nifti.header.set_xyzt_units("mm")
+    nifti.header.set_xyzt_units("mm", None if frames_s is None else "sec")
+    if frames_s is not None:
+        # NIfTI has one step for all frames. That of uneven ones is their mean: see io/bids.py.
+        nifti.header["toffset"], nifti.header["pixdim"][4] = (
+            frames_s[0, 0],
+            np.diff(frames_s).mean(),
+        )
     axes = f" axes={image.patient_axes}," if image.patient_axes else ""
     nifti.header["descrip"] = f"distrecon {__version__},{axes} units={image.units}".encode()
     if image.provenance:

@@ -87,18 +87,21 @@ class Detector(ABC):
         """The product of the cells' values at the two ends of each line."""
 
     @abstractmethod
-    def sample_lines(self, count: int, cyclic: BlockCyclic) -> Iterator[LineSample]:
-        """This rank's share of about so many lines, spread evenly over all that it can record."""
+    def sample_lines(self, count: int, cyclic: BlockCyclic, draw: int = 0) -> Iterator[LineSample]:
+        """This rank's share of about so many lines, spread evenly over all that it can record.
+
+        Each draw has other lines.
+        """
 
     @abstractmethod
     def line_sum(self, mu_map: Image | None, voxel_mm: Triple, max_pairs: float) -> LineSum:
         """The method that sums its lines into S."""
 
 
-def line_numbers(count: int, cyclic: BlockCyclic) -> Iterator[Array]:
+def line_numbers(count: int, cyclic: BlockCyclic, draw: int) -> Iterator[Array]:
     first, last = even_cuts(count, cyclic.size)[cyclic.rank : cyclic.rank + 2]
     for start in range(first, max(last, first + 1), LINES_PER_BATCH):
-        yield np.arange(start, min(start + LINES_PER_BATCH, last))
+        yield draw * count + np.arange(start, min(start + LINES_PER_BATCH, last))
 
 
 def even_points(numbers: Array, dimensions: int) -> Float64:

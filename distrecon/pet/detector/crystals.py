@@ -130,10 +130,10 @@ class CrystalDetector(Detector):
     def cell_products(self, values: Float64, lines: Events) -> Float64:
         return values[lines.crystal1] * values[lines.crystal2]
 
-    def sample_lines(self, count: int, cyclic: BlockCyclic) -> Iterator[LineSample]:
+    def sample_lines(self, count: int, cyclic: BlockCyclic, draw: int = 0) -> Iterator[LineSample]:
         own, share = self.scanner, len(self._pairs(np.arange(10_000))[0]) / 10_000
         count = round(count / max(share, 1 / MOST_REDRAWS))
-        for numbers in line_numbers(count, cyclic):
+        for numbers in line_numbers(count, cyclic, draw):
             valid, first, second = self._pairs(numbers)
             points = own.positions_mm[first], own.positions_mm[second]
             areas = own.area_mm2[first] * own.area_mm2[second]

@@ -63,9 +63,9 @@ class CylinderDetector(Detector):
         table, where = values.reshape(CELLS_ALONG, -1), (self.wall.low_z_mm, self.scanner.length_mm)
         return detection.cell_products(ends_of(lines), table, *where, self.threads)
 
-    def sample_lines(self, count: int, cyclic: BlockCyclic) -> Iterator[LineSample]:
+    def sample_lines(self, count: int, cyclic: BlockCyclic, draw: int = 0) -> Iterator[LineSample]:
         radius, length = self.scanner.radius_mm, self.scanner.length_mm
-        for numbers in line_numbers(count, cyclic):
+        for numbers in line_numbers(count, cyclic, draw):
             points = even_points(numbers, 4)
             angles = (2 * np.pi * points[:2]).astype(np.float32)
             x, y = radius * np.cos(angles), radius * np.sin(angles)

@@ -1,0 +1,1 @@
+"""Linear kinetic models: their basis functions, and the curves that those are made from."""
