@@ -28,7 +28,7 @@ CORRECTIONS: dict[str, Any] = {
 HOUR: dict[str, Any] = {"duration_s": 3600, "isotope": "F-18"}
 FRAMES = "6x20,4x60,2x120,10x300"
 OSEM = {"iterations": 8, "subsets": 4}
-KERNEL = {"kernel": "composite", "iterations": 12, "subsets": 1}
+KERNEL = {"kernel": "composite", "iterations": 8, "subsets": 1}
 LESION = sphere(20, (-20, -34, 10), 1)
 
 
@@ -83,7 +83,7 @@ def kinetics(seed: int) -> Figures:
     methods: dict[str, dict[str, Any]] = {
         "OSEM": {},
         "--allow-negative": {"allow_negative": True},
-        "--kernel": KERNEL,
+        "--kernel": {"kernel": "composite"},
     }
     results = {}
     for name, method in methods.items():
@@ -104,7 +104,8 @@ def kinetics(seed: int) -> Figures:
             f"{name}: the noise of Ki in white",
             ki[regions["white"]].std() / TISSUES[0].ki_per_min,
         )
-    yield from _errors(found, results["OSEM"], results["--kernel"])
+    kernel = result_of(found.scan, frames_s=FRAMES, **HOUR | KERNEL)
+    yield from _errors(found, results["OSEM"], kernel)
 
 
 def _errors(found: DynamicScan, plain: Result, kernel: Result) -> Figures:
@@ -126,19 +127,25 @@ def _errors(found: DynamicScan, plain: Result, kernel: Result) -> Figures:
         min(error(gaussian_filter(image, (s, s, s, 0))) for image in images for s in sigmas),
     )
     yield "--kernel: RMS error of short frames", error(kernel.image.values)
+    yield from _standard_errors(found, "OSEM", plain)
+    yield from _standard_errors(found, "--kernel", kernel)
+
+
+def _standard_errors(found: DynamicScan, name: str, result: Result) -> Figures:
+    assert result.frames_s is not None
     labels = sum(at * mask for at, mask in enumerate(cores().values(), 1))
-    curves = region_curves(plain.image, Image(np.asarray(labels, np.float32), GRID), {})
+    curves = region_curves(result, Image(np.asarray(labels, np.float32), GRID), {})
     for at, tissue in enumerate(TISSUES[:3], 1):
         curve, wanted = (
             curves[f"region_{at}"],
-            truth_of(found, plain.frames_s)[labels == at].mean(axis=0),
+            truth_of(found, result.frames_s)[labels == at].mean(axis=0),
         )
         ratios = (curve.means / wanted)[6:]
         scores = (ratios - np.average(ratios, weights=(wanted / curve.errors)[6:] ** 2)) * (
             wanted / curve.errors
         )[6:]
         yield (
-            f"curves: the scatter of {tissue.name} over its standard error",
+            f"{name}: the scatter of {tissue.name} over its standard error",
             float(scores.std(ddof=1)),
         )
 
@@ -152,7 +159,7 @@ def lesion(seed: int) -> Figures:
     events = Events.concatenate([scan.prompts, extra])
     both = scan, replace(scan, prompts=events[np.argsort(events.columns()["time_s"])])
     inside, added = Phantom([LESION]).activity(GRID).values > 0.5, {}
-    for name, method in ("OSEM", {}), ("--kernel", KERNEL):
+    for name, method in ("OSEM", {}), ("--kernel", {"kernel": "composite"}):
         without, seen = (
             result_of(s, frames_s=FRAMES, **HOUR | OSEM | method).image.values for s in both
         )

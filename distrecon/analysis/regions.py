@@ -8,6 +8,7 @@ import numpy as np
 from distrecon.arguments.arrays import Array, Float64
 from distrecon.errors import InputError, warn
 from distrecon.grid import Grid, Image
+from distrecon.result import Result
 
 MOST_REGIONS = 2000
 HALVINGS = 4  # of a region, into the blocks whose spread gives its error
@@ -20,9 +21,11 @@ class RegionCurve:
     errors: Float64
 
 
-def region_curves(image: Image, labels: Image, names: Mapping[int, str]) -> dict[str, RegionCurve]:
+def region_curves(
+    result: Result, labels: Image, names: Mapping[int, str]
+) -> dict[str, RegionCurve]:
     """Labels are whole numbers above 0, on any grid. A voxel counts by its share in them."""
-    marks = labels.values
+    image, marks = result.image, labels.values
     if (
         marks.ndim != 3
         or not np.isfinite(marks).all()
@@ -36,6 +39,7 @@ def region_curves(image: Image, labels: Image, names: Mapping[int, str]) -> dict
             f"The --regions have {len(numbers):,} labels above 0: give 1 to {MOST_REGIONS}."
         )
     frames, curves = image.values.reshape(*image.grid.shape, -1), {}
+    scales = _frame_scales(result)
     overlaps = [_overlaps(labels.grid, image.grid, axis) for axis in range(3)]
     for number in numbers.tolist():
         name, members = names.get(number, f"region_{number}"), marks == number
@@ -48,8 +52,24 @@ def region_curves(image: Image, labels: Image, names: Mapping[int, str]) -> dict
             warn(f"{outside:.0%} of {name} lies outside the image: check the place of --regions.")
         places = np.array([at[index] for at, index in zip(met, np.nonzero(shares), strict=True)])
         values = frames[*places].astype(np.float64)
-        curves[name] = _curve(values, shares[shares != 0], places.T * image.grid.voxel_mm)
+        weights = shares[shares != 0]
+        curve = _curve(values, weights, places.T * image.grid.voxel_mm)
+        if result.sensitivity is not None and scales is not None and len(values):
+            # Smoothing hides noise from the blocks, but that of the region's own counts remains.
+            seen = weights @ result.sensitivity[*places] * scales
+            least = np.sqrt(np.abs(curve.means) / np.where(seen > 0, seen, np.inf))
+            curve = RegionCurve(curve.means, np.fmax(curve.errors, least))
+        curves[name] = curve
     return curves
+
+
+def _frame_scales(result: Result) -> Float64 | None:
+    """For each frame, the factor by which S times its image gives its counts."""
+    frames, seen = result.image.values.reshape(*result.image.grid.shape, -1), result.sensitivity
+    if seen is None or (*seen.shape, len(result.counts_explained)) != frames.shape:
+        return None
+    totals = np.einsum("ijk,ijkf->if", seen, frames).sum(axis=0, dtype=np.float64)
+    return result.counts_explained / np.where(totals > 0, totals, np.nan)
 
 
 def _overlaps(labels: Grid, image: Grid, axis: int) -> Float64:

@@ -47,7 +47,7 @@ def run(options: Options) -> None:
     labels = aligned_image(
         "--regions", shifted_like(labels, result.image), result.image.patient_axes
     )
-    curves = region_curves(result.image, labels, names)
+    curves = region_curves(result, labels, names)
     headings = [*curves, *(f"{name}_se" for name in curves)]
     columns = [*(c.means for c in curves.values()), *(c.errors for c in curves.values())]
     rows = ("\t".join(f"{v:.9g}" for v in row) for row in np.column_stack([frames_s, *columns]))

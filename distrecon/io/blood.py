@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from distrecon.arguments.arrays import Array
 from distrecon.errors import InputError, warn
 from distrecon.grid import Image
 from distrecon.io.blame import blaming
@@ -18,7 +19,7 @@ from distrecon.kinetics.curves import Curves
 
 BQ_PER_ML = {"bq": 1.0, "kbq": 1e3, "mbq": 1e6, "nci": 37.0, "uci": 37e3, "mci": 37e6}
 CONCENTRATION = re.compile(rf"({'|'.join(BQ_PER_ML)})(?:[/_ ]|[_ ]?per[_ ]?)(?:ml|cc|cm3)$")
-PARENT = "metabolite_parent_fraction"
+PLASMA, PARENT = "plasma_radioactivity", "metabolite_parent_fraction"
 
 
 def read_blood(path: Path, takes_plasma: bool) -> Curves | Image:
@@ -39,6 +40,8 @@ def read_blood(path: Path, takes_plasma: bool) -> Curves | Image:
         if takes_plasma:
             plasma = _plasma(table, names, sidecar, times)
             known = np.isfinite(plasma + times)
+            if not known.all() and PLASMA not in table:  # In PET-BIDS, gaps are usual.
+                warn(f"{path} has {(~known).sum()} row(s) with no number, which are left out.")
             return Curves(times[known], {"plasma": plasma[known]}, str(path))
         if odd := [name for name in names if not re.fullmatch(r"[\w+-][\w .+-]*", name)]:
             raise InputError(
@@ -47,7 +50,7 @@ def read_blood(path: Path, takes_plasma: bool) -> Curves | Image:
         return Curves(times, {name: table[name] for name in names}, str(path))
 
 
-def _plasma(table: Table, names: list[str], sidecar: dict[str, Any], times: Any) -> Any:
+def _plasma(table: Table, names: list[str], sidecar: dict[str, Any], times: Array) -> Array:
     """That of the tracer itself, without its metabolites."""
     names = [name for name in names if "fraction" not in name] or names
     name = next((name for name in names if "plasma" in name), names[0])

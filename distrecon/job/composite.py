@@ -23,7 +23,7 @@ FILTER_VOXELS = 2
 # The long frames end at these shares of the counts. The first is short, so that it shows the blood.
 ENDS = 0.06, 0.35
 # Voxels are alike up to this many times the usual difference between those that lie APART.
-BANDWIDTH, APART = 4.0, 2
+BANDWIDTH, APART = 3.0, 2
 NOT_COMPOSITE = (
     *("tolerance", "prior", "beta", "epsilon", "sigmoid", "update", "variance_reduction"),
     *("smoothing_fwhm_mm", "pocs_steps", "calibration", *DYNAMIC_SETTINGS),

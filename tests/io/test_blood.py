@@ -30,6 +30,11 @@ def test_tables_as_people_save_them(tmp_path, text):
     assert curve_of(tmp_path, text) == ([0, 60, 120], [0, 3000, 2000])
 
 
+def test_a_row_without_a_number_is_named(tmp_path, caplog):
+    assert curve_of(tmp_path, "time,plasma\n0,0\n9,n/a\n20,1\n") == ([0, 20], [0, 1])
+    assert "1 row(s) with no number" in caplog.text
+
+
 def test_bids_gives_the_parent_in_plasma_with_its_sidecar_s_unit(tmp_path):
     sidecar = '{"plasma_radioactivity": {"Units": "kBq/mL"}}'
     assert curve_of(tmp_path, BIDS, sidecar) == ([0, 60, 120], [0, 3000, 2000])
